@@ -1,0 +1,1 @@
+"""otolith prepares the data for fish stock assessments."""

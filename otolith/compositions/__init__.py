@@ -1,0 +1,1 @@
+"""Fish samples into length and age compositions."""

@@ -1,0 +1,1 @@
+"""Files into the warehouse, and records into series of removals."""

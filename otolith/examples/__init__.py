@@ -1,0 +1,1 @@
+"""Worked projects, and the simulator behind the workshop example."""

@@ -1,0 +1,1 @@
+"""Growth, weight, maturity, natural mortality and ageing error."""

@@ -1,0 +1,1 @@
+"""The project file, and the runner that puts the stages in order."""

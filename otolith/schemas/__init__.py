@@ -1,0 +1,1 @@
+"""What every stage shares: table contracts, settings, units, the ledger and errors."""

@@ -1,0 +1,1 @@
+"""DuckDB: a locked-down connection, checked filters, and the queries, one a file."""

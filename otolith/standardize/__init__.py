@@ -1,0 +1,1 @@
+"""Catch and effort records into indices of abundance."""
