@@ -1,5 +1,7 @@
 import os
+import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
@@ -23,3 +25,38 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "reference" in item.fixturenames:
             item.add_marker(pytest.mark.reference)
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs `otolith ARGUMENTS...` in this process; the result has `code`, `out` and `err`."""
+    from otolith.cli.main import main
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=ending.value.code, out=printed.out, err=printed.err)
+
+    return call
+
+
+@pytest.fixture
+def build(tmp_path):
+    """Writes a project file and its data files, and makes the package with no report.
+
+    The result has `package`, `details` and `ledger`.
+    """
+    from otolith.project.file import read_project
+    from otolith.project.preparation import find_sources, prepare
+
+    def prepared(settings, files=None, overrides=()):
+        folder = Path(tempfile.mkdtemp(dir=tmp_path))
+        (folder / "otolith.toml").write_text(settings, encoding="utf-8")
+        for name, content in (files or {}).items():
+            (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        project = read_project(folder, overrides)
+        return prepare(project, find_sources(project), folder / "warehouse", None, lambda _: None)
+
+    return prepared

@@ -4,10 +4,11 @@ Each holds a marker that lists the files otolith wrote. Any other file in it is 
 another command's, and is carried over to the next version of the folder.
 """
 
+import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def publishing(folder: Path, *, kind: str, wait: float = 0) -> Iterator[Path]:
             staged.mkdir()
             try:
                 yield staged
-                marker = {"kind": kind, "files": _files(staged)}
+                marker = {"kind": kind, "files": _fingerprints(staged, _files(staged))}
                 (staged / MARKER).write_text(json.dumps(marker, indent=1), encoding="utf-8")
                 _check_no_clash(folder, staged)
                 if folder.exists():
@@ -55,6 +56,15 @@ def recover(path: Path) -> None:
             # A lock that is held means the swap is still under way.
             with suppress(OutputError), _locked(folder, wait=0):
                 _finish_swap(folder)
+
+
+def is_intact(folder: Path) -> bool:
+    """Whether every file that was published in `folder` is still as it was written."""
+    kind, written = _marker(folder)
+    try:
+        return kind is not None and _fingerprints(folder, written) == written
+    except OSError:
+        return False
 
 
 def write_failure(error: OSError, path: Path) -> OutputError:
@@ -94,12 +104,22 @@ def _files(folder: Path) -> list[str]:
     return sorted(name for name in found if name != MARKER)
 
 
-def _marker(folder: Path) -> tuple[str | None, set[str]]:
+def _fingerprints(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    """A hash of each file; of a warehouse's large files, which nobody edits, just the size."""
+
+    def fingerprint(path: Path) -> str:
+        size = path.stat().st_size
+        return hashlib.sha256(path.read_bytes()).hexdigest() if size < 2e7 else f"{size} bytes"
+
+    return {name: fingerprint(folder / name) for name in names}
+
+
+def _marker(folder: Path) -> tuple[str | None, dict[str, str]]:
     try:
         marker = json.loads((folder / MARKER).read_text(encoding="utf-8"))
-        return marker["kind"], set(marker["files"])
+        return marker["kind"], dict(marker["files"])
     except (OSError, ValueError, KeyError, TypeError):
-        return None, set()
+        return None, {}
 
 
 def _strays(folder: Path) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
-from otolith.schemas.contract import Column, Contract
+from otolith.schemas.contract import Column, ColumnType, Contract
 from otolith.schemas.settings import Code, Filter, Settings
 
 DATE = Column("date", "date", "The day; gives `year` and `month` if they are absent.", True)
@@ -15,6 +15,11 @@ GEAR = Column("gear", "string", "A gear code, which `[fleets]` assigns to a flee
 TRIP = Column("trip", "string", "Identifies the trip.", nullable=True, identifier=True)
 VESSEL = Column("vessel", "string", "Identifies the vessel.", nullable=True, identifier=True)
 DEALER = Column("dealer", "string", "Identifies the dealer.", nullable=True, identifier=True)
+
+
+def column_name(heading: str) -> str:
+    """A heading as otolith names it: " Whole  Lbs" is `whole_lbs`."""
+    return "_".join(heading.replace("\ufeff", "").lower().split()).lstrip("_")
 
 
 class Layout(Settings):
@@ -34,7 +39,9 @@ class Layout(Settings):
     """The decimal mark. The other of the two then separates thousands."""
     date_order: Literal["mdy", "dmy", "ymd"] | None = None
     """The order of month, day and year in dates such as 03/04/2019."""
-    century_start: Annotated[int, Field(ge=1800, le=2100)] | None = None
+    day_numbers: Literal["excel", "sas"] | None = None
+    """Whose count of days a date such as 21230 is."""
+    century_start: Annotated[int, Field(ge=1800, le=2100)] = 1950
     """The first year that a two-digit year can mean: with 1950, 49 is 2049 and 50 is 1950."""
     missing: tuple[Code, ...] = ()
     """Codes for a missing value, besides an empty field, `.`, `NA`, `N/A`, `NaN` and `NULL`."""
@@ -58,7 +65,7 @@ class Source(Layout):
     amount_column: ClassVar[str | None] = None
     """The column that the ledger sums."""
     keeps_other_columns: ClassVar[bool] = True
-    """Whether columns outside the contract and the map are kept too, as text."""
+    """Whether columns outside the contract and the map are kept too."""
 
     path: Annotated[
         tuple[str, ...],
@@ -88,6 +95,11 @@ class Source(Layout):
     def record_contract(self) -> Contract:
         """The columns to read. A kind whose columns depend on its settings overrides this."""
         return self.contract
+
+    def other_column(self, name: str) -> Column:
+        """How to read a column that is not in the contract."""
+        kind: ColumnType = "number" if name in map(column_name, self.numbers) else "string"
+        return Column(name, kind, "", nullable=True)
 
     @property
     def amount_unit(self) -> str | None:

@@ -13,8 +13,8 @@ import duckdb
 Connection = duckdb.DuckDBPyConnection
 
 
-def connect(*folders: Path, spill: Path | None = None) -> Connection:
-    """A connection with no network, no extensions, and no files outside `folders`.
+def connect(*places: Path, spill: Path | None = None) -> Connection:
+    """A connection with no network, no extensions, and no files but `places` and those within.
 
     Joins and sorts that outgrow memory go to `spill`.
     """
@@ -25,12 +25,17 @@ def connect(*folders: Path, spill: Path | None = None) -> Connection:
             "temp_directory": str(spill or ""),
         }
     )
-    allowed = [literal(folder.resolve().as_posix() + "/") for folder in folders]
+    folders: list[str] = []
+    paths: list[str] = []
+    for place in places:
+        spellings = {literal(place.resolve().as_posix()), path_literal(place)}
+        (folders if place.is_dir() else paths).extend(spellings)
     connection.execute(
         f"""
         {query("macros")};
         SET enable_progress_bar = false;
-        SET allowed_directories = [{", ".join(allowed)}];
+        SET allowed_directories = [{", ".join(folders)}];
+        SET allowed_paths = [{", ".join(paths)}];
         SET enable_external_access = false;
         SET lock_configuration = true
         """
@@ -79,3 +84,8 @@ def literal(value: str | float | date | None) -> str:
 def literals(values: Iterable[str | float | date | None]) -> str:
     """The inside of `IN (...)`; an empty list matches nothing."""
     return ", ".join(map(literal, values)) or "NULL"
+
+
+def path_literal(path: Path) -> str:
+    """A file to read. DuckDB would take `*` and `[` in its name as a pattern."""
+    return literal("".join(f"[{c}]" if c in "*?[" else c for c in path.resolve().as_posix()))

@@ -1,0 +1,6 @@
+"""`python -m otolith`."""
+
+from otolith.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""The `otolith` command. Heavy libraries load only once a command starts."""
+
+import io
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated
+
+import typer
+
+from otolith.cli import commands
+from otolith.schemas.errors import OtolithError
+from otolith.version import __version__
+
+_ORDER = (
+    *("init", "check", "run", "fit", "diagnose", "ensemble", "forecast", "report"),
+    *("export", "import", "diff", "bridge", "trace", "sql"),
+    *("index", "mrip", "comps", "growth", "tidy"),
+)
+
+app = typer.Typer(
+    help="Prepare the data for a fish stock assessment, from raw records to stock status.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _module in iter_modules(commands.__path__):
+    app.registered_commands += import_module(
+        f"{commands.__name__}.{_module.name}"
+    ).app.registered_commands
+app.registered_commands.sort(key=lambda command: (*_ORDER, command.name).index(command.name))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"otolith {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Windows log file may not hold every name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="otolith")
+    except OtolithError as error:
+        typer.echo(str(error), err=True)
+        sys.exit(error.exit_code)

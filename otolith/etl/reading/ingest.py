@@ -1,0 +1,185 @@
+"""One file into Parquet, in one pass: typed records, and beside them each bad row's faults."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import duckdb
+
+from otolith.etl.reading import faults, typed
+from otolith.etl.reading.columns import Field, match_columns, stacked
+from otolith.etl.reading.conventions import Conventions, cleaned, infer
+from otolith.etl.reading.delimited import DelimitedFile
+from otolith.etl.reading.files import first_bytes, unpacked
+from otolith.etl.reading.request import Request
+from otolith.etl.reading.sheet import Sheet
+from otolith.schemas.errors import DataError
+from otolith.sql.engine import Connection, connect, identifier, literal, path_literal, query
+
+_SAMPLE_ROWS = 5_000
+_SQL_TYPES = {
+    "string": "VARCHAR",
+    "integer": "BIGINT",
+    "number": "DOUBLE",
+    "boolean": "BOOLEAN",
+    "date": "DATE",
+}
+_SAS_MAGIC = bytes.fromhex("c2ea8160b31411cf")
+
+
+@dataclass(frozen=True)
+class Part:
+    """What is known of one table that has been written to Parquet."""
+
+    name: str
+    parquet: str
+    first_line: int
+    headings: list[str]
+    columns: list[str]
+    """The columns that the file has."""
+    records: int
+    bad_records: int
+    preamble: list[str]
+    remarks: list[tuple[str, str, str]]
+
+
+def ingest(name: str, data: Any, request: Request, folder: Path, stem: str) -> list[Part]:
+    """Write each table in `data`, a path or a frame, to `folder`, under names that begin `stem`."""
+    parts: list[Part] = []
+    with TemporaryDirectory(dir=folder, prefix="scratch-") as temporary:
+        scratch = Path(temporary)
+        is_file = isinstance(data, Path)
+        with connect(folder, *([data] if is_file else []), spill=scratch / "spill") as connection:
+            connection.execute(query("reading/values")).fetchall()
+            for label, table in (
+                unpacked(name, data, request, scratch) if is_file else [(name, data)]
+            ):
+                target = folder / f"{stem}-{len(parts)}.parquet"
+                ways = _ways_to_read(label, table, request, connection, scratch)
+                parts.append(_first_that_works(ways, label, request, connection, target))
+    return parts
+
+
+def _ways_to_read(
+    name: str, data: Any, request: Request, connection: Connection, scratch: Path
+) -> Iterator[Sheet]:
+    """The table, read the quickest way first."""
+    if not isinstance(data, Path):
+        yield typed.read_frame(name, data, connection, scratch)
+    elif (magic := first_bytes(data)).startswith(b"PAR1"):
+        yield typed.read_parquet(name, data, connection)
+    elif magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from otolith.etl.reading.workbooks import read_workbook
+
+        yield read_workbook(name, data, request, scratch)
+    elif (xport := magic.startswith(b"HEADER RECORD*******LIB")) or _SAS_MAGIC in magic[:32]:
+        yield typed.read_sas(name, data, connection, scratch, xport=xport)
+    else:
+        text = DelimitedFile(name, data, request)
+        if plain := text.plain():
+            yield plain
+        yield text.careful(scratch)
+
+
+def _first_that_works(
+    ways: Iterator[Sheet], name: str, request: Request, connection: Connection, target: Path
+) -> Part:
+    failure = ""
+    for sheet in ways:
+        try:
+            if part := _write(stacked(sheet, request), request, connection, target):
+                return part
+        except duckdb.IOException as error:
+            if "write" in str(error).lower():
+                raise OSError(0, str(error), str(target)) from None
+            failure = str(error)
+        except duckdb.Error as error:
+            failure = str(error)
+    raise DataError(f"{name} cannot be read ({failure.partition(chr(10))[0]}). Fetch it again.")
+
+
+def _write(sheet: Sheet, request: Request, connection: Connection, target: Path) -> Part | None:
+    """None if the rows turn out not to lie one to a line."""
+    lone_heading = len(sheet.headings) == 1 and not _count(connection, f"({sheet.relation})")
+    # Some agencies publish an empty table as a single heading.
+    fields = [] if lone_heading else match_columns(sheet, request)
+
+    def copy(conventions: Conventions) -> tuple[int, int, int]:
+        records = _typed_records(sheet, fields, request, conventions)
+        connection.execute(f"COPY ({records}) TO {literal(target.as_posix())} (FORMAT parquet)")
+        counts = "count(*), count(*) FILTER (NOT _blank), count(_faults) FILTER (NOT _blank)"
+        written = f"read_parquet({path_literal(target)}, hive_partitioning = false)"
+        rows, records_, bad = connection.execute(f"SELECT {counts} FROM {written}").fetchall()[0]
+        return rows, records_, bad
+
+    early = infer(sheet, fields, request, connection, rows=_SAMPLE_ROWS)
+    rows, records, bad = copy(early)
+    if sheet.expected_rows not in (None, rows):
+        return None
+    if bad and (settled := infer(sheet, fields, request, connection, rows=None)) != early:
+        rows, records, bad = copy(settled)
+    return Part(
+        sheet.name,
+        target.name,
+        sheet.first_line,
+        sheet.headings,
+        [field.column.name for field in fields],
+        records,
+        bad,
+        sheet.preamble,
+        sheet.remarks,
+    )
+
+
+def _count(connection: Connection, relation: str) -> int:
+    return int(connection.execute(f"SELECT count(*) FROM {relation}").fetchall()[0][0])
+
+
+def _typed_records(
+    sheet: Sheet, fields: list[Field], request: Request, conventions: Conventions
+) -> str:
+    position = {field.column.name: i for i, field in enumerate(fields)}
+    dated = "date" in position and fields[position["date"]].column.type == "date"
+    date_text, date = (f"t{position['date']}", f"v{position['date']}") if dated else ("NULL", None)
+    conditions, described = ["_flaw IS NOT NULL"], []
+    for i, field in enumerate(fields):
+        if field.column.name == "date" and "year" not in position:
+            field = Field(field.column.but(nullable=_year_is_optional(request)), field.heading, "")
+        from_date = f"({date_text} IS NOT NULL)" if field.column.name in _FROM_DATE else "false"
+        if found := faults.checks(field, f"t{i}", f"v{i}", may_be_empty=from_date):
+            conditions += [f"({condition})" for condition, _ in found]
+            described.append(faults.fault(field, f"t{i}", found))
+    columns = {column.name: column for column in request.contract.columns}
+    columns |= {field.column.name: field.column for field in fields}
+    outputs = []
+    for name, column in columns.items():
+        ways = [f"v{position[name]}"] if name in position else []
+        if ways and column.choices:
+            cases = " ".join(f"WHEN {literal(c.lower())} THEN {literal(c)}" for c in column.choices)
+            ways = [f"CASE lower({ways[0]}) {cases} END"]
+        ways += [f"{name}({date})"] if date and name in _FROM_DATE else []
+        value = f"coalesce({', '.join([*ways, literal(column.default)])})"
+        outputs.append(f"TRY_CAST({value} AS {_SQL_TYPES[column.type]}) AS {identifier(name)}, ")
+
+    def each(sql: Callable[[int, Field], str]) -> str:
+        return "".join(sql(i, field) + ", " for i, field in enumerate(fields))
+
+    return query(
+        "reading/typed_records",
+        sheet=sheet.relation,
+        blank=" AND ".join(f"coalesce(c{i}, '') = ''" for i in range(len(sheet.headings))),
+        texts=each(lambda i, field: f"{cleaned(field, request)} AS t{i}"),
+        values=each(lambda i, field: f"{conventions.value(field, f't{i}')} AS v{i}"),
+        outputs="".join(outputs),
+        bad=" OR ".join(conditions),
+        faults=", ".join(described),
+    )
+
+
+_FROM_DATE = ("year", "month")
+
+
+def _year_is_optional(request: Request) -> bool:
+    return not any(c.name == "year" and c.required for c in request.contract.columns)

@@ -1,0 +1,74 @@
+"""Reading files with no project: for the one-table commands, notebooks and edited packages."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, ClassVar
+
+import polars as pl
+
+from otolith.etl.reading.request import Request
+from otolith.etl.records import Records
+from otolith.etl.warehouse import SourceFile, Warehouse, find_files
+from otolith.schemas.contract import FILE, LINE, Contract
+from otolith.schemas.errors import DataError
+from otolith.schemas.ledger import Ledger
+from otolith.schemas.settings import Overrides, parse_settings, with_overrides
+from otolith.schemas.source import Source
+from otolith.schemas.wording import nearest
+
+Data = Any
+"""A path, a pattern or a list of them; or a polars, pandas or Arrow table."""
+
+
+@contextmanager
+def open_records(
+    data: Data,
+    kind: type[Source],
+    ledger: Ledger,
+    *,
+    name: str = "data",
+    product: str = "table",
+    settings: Mapping[str, Any] | None = None,
+    read: Overrides = (),
+    adjustable: bool = True,
+) -> Iterator[Records]:
+    """Records of one kind, in a warehouse that lasts as long as the block.
+
+    `settings` are the source's, such as its column map. `read` holds the user's own, as
+    `--read decimal=,` gives them.
+    """
+    paths = _paths(data)
+    given = with_overrides({**(settings or {}), "path": paths or name}, read)
+    request = Request(parse_settings(kind, given, "--read"), None, adjustable)
+    files = [SourceFile(name, data, "")]
+    if paths:
+        files = find_files(request, Path(), ledger.about(source=name))
+    with TemporaryDirectory(prefix="otolith-") as folder, Warehouse(Path(folder), ledger) as store:
+        store.load(name, request, files)
+        yield store.open(name, product)
+
+
+def read_table(path: Path, table: Contract) -> pl.DataFrame:
+    """A table of our own that a person may have saved in any way, with each row's line."""
+
+    class OwnTable(Source):
+        contract: ClassVar[Contract] = table
+
+    with open_records(path, OwnTable, Ledger(), adjustable=False) as records:
+        rows = records.query("FROM records")
+    # A misspelt heading would otherwise give its column the default, in silence.
+    for name in rows.drop(*table.names, FILE, LINE).columns:
+        offer = nearest(name, table.names)
+        if offer.startswith("Did you mean"):
+            raise DataError(f'{path} has a column "{name}" that is not in the format. {offer}')
+    return rows
+
+
+def _paths(data: Data) -> list[str]:
+    items = data if isinstance(data, Sequence) and not isinstance(data, str) else [data]
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return [os.fspath(item) for item in items]
+    return []

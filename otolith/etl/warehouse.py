@@ -1,0 +1,169 @@
+"""The warehouse: each source's records as Parquet, with a catalogue of the views over them."""
+
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from otolith.etl.reading.files import digest, matching
+from otolith.etl.reading.ingest import Part, ingest
+from otolith.etl.reading.request import Request
+from otolith.etl.records import Records
+from otolith.etl.screening import screened
+from otolith.schemas.contract import FILE, LINE
+from otolith.schemas.errors import DataError, Problems
+from otolith.schemas.ledger import Ledger
+from otolith.schemas.source import Layout
+from otolith.sql.engine import Connection, connect, identifier, literal, path_literal
+from otolith.version import __version__
+
+FORMAT = 1
+CATALOGUE = "catalogue.json"
+RECORDS = "records"
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    name: str
+    data: Any
+    """A path, or a table in memory."""
+    sha256: str
+
+
+def find_files(request: Request, base: Path, ledger: Ledger) -> list[SourceFile]:
+    """A source's files with the hash of each. One that is matched twice is taken once."""
+    files: dict[Path, SourceFile] = {}
+    for name, path in matching(request, base):
+        if path.resolve() in files:
+            ledger.warn("matched twice", f"{name} is matched by two paths, and was read once.")
+        else:
+            files[path.resolve()] = SourceFile(name, path, digest(name, path))
+    return list(files.values())
+
+
+class Warehouse:
+    """Loads sources into `folder`. A file that `earlier` already holds is not read again."""
+
+    def __init__(self, folder: Path, ledger: Ledger, *, earlier: Path | None = None) -> None:
+        self.folder, self._earlier, self._ledger = folder.resolve(), earlier, ledger
+        (self.folder / RECORDS).mkdir(parents=True, exist_ok=True)
+        self._connection = connect(self.folder, spill=self.folder / "spill")
+        self._loaded: dict[str, Records] = {}
+        self._catalogue: dict[str, dict[str, Any]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._connection.close()
+
+    def load(self, name: str, request: Request, files: list[SourceFile]) -> None:
+        """Read, screen and account for a source."""
+        problems, parts, seen = Problems(), [], dict[str, str]()
+        for file in files:
+            with problems.gathered():
+                found = self._parts(file, request)
+                twin = seen.setdefault(file.sha256, file.name)
+                if twin != file.name and any(part.records for part in found):
+                    raise DataError(
+                        f"{file.name} is a copy of {twin}, so its records would be counted "
+                        "twice. Remove one, or narrow the path."
+                    )
+                parts += found
+        problems.raise_any()
+        source = request.source
+        ledger = self._ledger.about(
+            source=name, amount=source.amount_column, unit=source.amount_unit
+        )
+        listed = [[part.name, part.parquet, part.first_line] for part in parts]
+        create_view(self._connection, rows_view(name), rows_sql(self.folder, listed))
+        preambles = {part.name: part.preamble for part in parts}
+        rows = Records(
+            name, source, f"FROM {identifier(rows_view(name))}", self._connection, ledger, preambles
+        )
+        records = screened(rows, parts, request)
+        create_view(self._connection, name, records.sql)
+        self._loaded[name] = replace(records, sql=f"FROM {identifier(name)}")
+        self._catalogue[name] = {"parts": listed, "sql": records.sql}
+
+    def open(self, name: str, product: str, ledger: Ledger | None = None) -> Records:
+        """A loaded source's records, with a fresh account for `product`."""
+        records = self._loaded[name]
+        entries = (ledger or self._ledger).entries
+        return replace(records, ledger=replace(records.ledger, entries=entries, product=product))
+
+    def close_unused(self) -> None:
+        """Account for the sources that no product drew on."""
+        used = {entry.source for entry in self._ledger.entries if entry.product}
+        for name, records in self._loaded.items():
+            if name not in used:
+                records.count("set_aside", rule="source not used")
+                records.ledger.warn("source not used", "nothing in the project uses this source.")
+
+    def write_catalogue(self) -> None:
+        catalogue = {"format": FORMAT, "sources": self._catalogue}
+        (self.folder / CATALOGUE).write_text(json.dumps(catalogue, indent=1), encoding="utf-8")
+
+    def _parts(self, file: SourceFile, request: Request) -> list[Part]:
+        reading = {*Layout.model_fields, "columns", "constants", "numbers", "wide", "key", "kind"}
+        settings = request.source.model_dump_json(include=reading | {"text"})
+        identity = [__version__, file.name, file.sha256, settings, repr(request.contract.columns)]
+        stem = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:20]
+        index = self.folder / RECORDS / f"{stem}.json"
+        if not index.exists() and not self._take_earlier(index):
+            parts = ingest(file.name, file.data, request, index.parent, stem)
+            index.write_text(json.dumps([asdict(part) for part in parts]), encoding="utf-8")
+        return [Part(**part) for part in json.loads(index.read_text(encoding="utf-8"))]
+
+    def _take_earlier(self, index: Path) -> bool:
+        if self._earlier is None:
+            return False
+        earlier = self._earlier / RECORDS
+        try:
+            parts = json.loads((earlier / index.name).read_text(encoding="utf-8"))
+            for name in [*(part["parquet"] for part in parts), index.name]:
+                link_or_copy(earlier / name, index.parent / name)
+        except (OSError, ValueError):
+            for partial in index.parent.glob(f"{index.stem}*"):
+                partial.unlink()
+            return False
+        return True
+
+
+def link_or_copy(old: Path, new: Path) -> None:
+    """A hard link where the disk allows one: the records can be gigabytes."""
+    try:
+        os.link(old, new)
+    except OSError:
+        shutil.copyfile(old, new)
+
+
+def rows_view(source: str) -> str:
+    """The view of every row read, bad ones included."""
+    return f"{source} as read"
+
+
+def rows_sql(folder: Path, parts: list[list[Any]]) -> str:
+    return " UNION ALL BY NAME ".join(
+        f"""SELECT * EXCLUDE ({LINE}, _blank), {literal(name)} AS {FILE},
+            coalesce({LINE}, file_row_number + {int(first_line)}) AS {LINE}
+        FROM read_parquet({path_literal(folder / RECORDS / parquet)}, hive_partitioning = false)
+        WHERE NOT _blank"""
+        for name, parquet, first_line in parts
+    )
+
+
+def create_view(connection: Connection, name: str, sql: str) -> None:
+    connection.execute(f"CREATE VIEW {identifier(name)} AS {sql}").fetchall()
+
+
+def hashes(files: Mapping[str, list[SourceFile]]) -> dict[str, dict[str, str]]:
+    """For each source, the hash of each file."""
+    return {
+        source: {file.name: f"sha256:{file.sha256}" for file in found}
+        for source, found in files.items()
+    }

@@ -1,0 +1,36 @@
+"""The stages in the order that they run. A stage may use the products of those before it."""
+
+from typing import NamedTuple
+
+from otolith.etl.prepared import AnnualSource, TableSource
+from otolith.project import compositions, indices, life_history, removals
+from otolith.project.inputs import Build
+from otolith.schemas.settings import Settings
+
+
+class Stage(NamedTuple):
+    name: str
+    section: type[Settings]
+    """Its keys in the project file."""
+    build: Build
+
+
+STAGES = (
+    Stage("life_history", life_history.LifeHistorySection, life_history.build_life_history),
+    Stage("indices", indices.IndicesSection, indices.build_indices),
+    Stage("removals", removals.RemovalsSection, removals.build_removals),
+    Stage("compositions", compositions.CompositionsSection, compositions.build_compositions),
+)
+
+SOURCE_KINDS = tuple(
+    dict.fromkeys(
+        [
+            *removals.SOURCES,
+            *indices.SOURCES,
+            *compositions.SOURCES,
+            *life_history.SOURCES,
+            AnnualSource,
+            TableSource,
+        ]
+    )
+)

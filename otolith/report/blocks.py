@@ -1,0 +1,48 @@
+"""What a section of the report is made of. All text is plain: the page escapes it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Drawing
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    """For its file, such as `removals`."""
+    caption: str
+    rows: pl.DataFrame
+    """With its columns named as the reader should see them."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    name: str
+    caption: str
+    """What it shows, with units."""
+    alt: str
+    """What it looks like, for a reader who cannot see it."""
+    draw: Callable[[], "Drawing"]
+
+
+Block = Heading | Paragraph | Table | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]

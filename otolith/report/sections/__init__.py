@@ -1,0 +1,1 @@
+"""The report, one topic a module. Each has a `section` function."""
