@@ -1,0 +1,1 @@
+"""Commercial landings, discards and bycatch."""

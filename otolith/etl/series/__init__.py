@@ -1,0 +1,1 @@
+"""Annual series of removals, and the rules that change them."""
