@@ -1,9 +1,21 @@
 """What recreational surveys add to `[[removals]]`: kinds of source, and rules."""
 
-from otolith.etl.series.step import Step
+from typing import Any
+
+from otolith.etl.series.series import Series
+from otolith.etl.series.step import Context, Step
 from otolith.project.removals_supply import Supplier
+from otolith.schemas.settings import Settings
 from otolith.schemas.source import Source
 
 SOURCES: tuple[type[Source], ...] = ()
-SUPPLIERS: dict[type[Source], type[Supplier]] = {}
+SUPPLIERS: dict[type[Source], type[Supplier[Any]]] = {}
 STEPS: tuple[type[Step], ...] = ()
+
+
+class RecreationalSection(Settings):
+    pass
+
+
+def in_project_currency(series: Series, section: RecreationalSection, context: Context) -> Series:
+    return series

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import polars as pl
 
@@ -16,7 +17,7 @@ class Draw:
     """One series that an entry asks of its source."""
 
     product: str
-    """Its account in the ledger, which must place every record of the source."""
+    """Its account in the ledger, which must place every record of each source."""
     fleet: str | None
     """None asks for all fleets together."""
     quantity: Quantity
@@ -28,15 +29,18 @@ class Draw:
     """Working tables for the report. The runner adds the columns `fleet` and `quantity`."""
 
 
-class Supplier(ABC):
-    """One is made for each source, so it may keep what it has scanned for the next draw."""
+Section = TypeVar("Section")
 
-    def __init__(self, name: str, inputs: Inputs) -> None:
-        self.name, self.inputs = name, inputs
+
+class Supplier(ABC, Generic[Section]):
+    """One is made for each `source` or list of them, so it may keep what it has scanned."""
+
+    def __init__(self, names: tuple[str, ...], section: Section, inputs: Inputs) -> None:
+        self.names, self.section, self.inputs = names, section, inputs
 
     @abstractmethod
     def held(self) -> list[tuple[str, Quantity]]:
-        """The fleets and quantities that the source has records of. Nothing enters the ledger."""
+        """The fleets and quantities that the sources have records of. Nothing enters the ledger."""
 
     @abstractmethod
     def series(self, draw: Draw) -> Series:
