@@ -29,6 +29,8 @@ class Records:
     ledger: Ledger
     preambles: Mapping[str, list[str]]
     """The title lines above the header of each file."""
+    dot_may_group: bool = False
+    """Whether, in a column left as text, 1.200 may be a thousand and more."""
 
     @cached_property
     def schema(self) -> pl.Schema:
@@ -88,7 +90,7 @@ class Records:
         for each in filters:
             try:
                 try:
-                    sql = condition(each.keep, self.schema)
+                    sql = condition(each.keep, self.schema, dot_may_group=self.dot_may_group)
                     records = records.where(sql, rule=f"keep {each.keep}", why=each.why)
                 except duckdb.Error as error:
                     raise refusal(each.keep, error) from None

@@ -1,6 +1,7 @@
 """What happens to a source's records as they load: bad rows, spellings, duplicates, filters."""
 
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 
@@ -35,6 +36,8 @@ def screened(rows: Records, parts: list[Part], request: Request) -> Records:
         good = _without_duplicates(good, request)
     elif len(parts) > 1:
         _warn_of_overlap(good, request)
+    if "date" in request.contract.names and any("date" in part.columns for part in parts):
+        _warn_of_future_dates(good)
     return good.filtered(request.source.filters)
 
 
@@ -135,6 +138,11 @@ def _with_one_spelling(records: Records, in_files: set[str], request: Request) -
             )
             records.ledger.assume("case of codes", message)
     return records.derive(**respelled) if respelled else records
+
+
+def _warn_of_future_dates(records: Records) -> None:
+    if place := records.first(f"date > {literal(date.today())}"):
+        records.ledger.warn("future date", f"{place}: the date is in the future. Check its year.")
 
 
 def _row_hash(records: Records) -> str:

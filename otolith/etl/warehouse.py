@@ -5,12 +5,13 @@ import json
 import os
 import shutil
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from otolith.etl.reading.files import digest, matching
-from otolith.etl.reading.ingest import Part, ingest
+from otolith.etl.reading.ingest import Ingester, Part
 from otolith.etl.reading.request import Request
 from otolith.etl.records import Records
 from otolith.etl.screening import screened
@@ -63,19 +64,7 @@ class Warehouse:
 
     def load(self, name: str, request: Request, files: list[SourceFile]) -> None:
         """Read, screen and account for a source."""
-        problems, parts, seen = Problems(), [], dict[str, str]()
-        for file in files:
-            with problems.gathered():
-                found = self._parts(file, request)
-                twin = seen.setdefault(file.sha256, file.name)
-                if twin != file.name and any(part.records for part in found):
-                    raise DataError(
-                        f"{file.name} is a copy of {twin}, so its records would be counted "
-                        "twice. Remove one, or narrow the path."
-                    )
-                parts += found
-        problems.raise_any()
-        source = request.source
+        parts, source = self._all_parts(files, request), request.source
         ledger = self._ledger.about(
             source=name, amount=source.amount_column, unit=source.amount_unit
         )
@@ -85,6 +74,7 @@ class Warehouse:
         rows = Records(
             name, source, f"FROM {identifier(rows_view(name))}", self._connection, ledger, preambles
         )
+        rows = replace(rows, dot_may_group=any(part.dot_may_group for part in parts))
         records = screened(rows, parts, request)
         create_view(self._connection, name, records.sql)
         self._loaded[name] = replace(records, sql=f"FROM {identifier(name)}")
@@ -108,14 +98,31 @@ class Warehouse:
         catalogue = {"format": FORMAT, "sources": self._catalogue}
         (self.folder / CATALOGUE).write_text(json.dumps(catalogue, indent=1), encoding="utf-8")
 
-    def _parts(self, file: SourceFile, request: Request) -> list[Part]:
+    def _all_parts(self, files: list[SourceFile], request: Request) -> list[Part]:
+        problems, parts, seen = Problems(), [], dict[str, str]()
+        paths = [file.data for file in files if isinstance(file.data, Path)]
+        with closing(Ingester(self.folder / RECORDS, paths)) as ingester:
+            for file in files:
+                with problems.gathered():
+                    found = self._parts(file, request, ingester)
+                    twin = seen.setdefault(file.sha256, file.name)
+                    if twin != file.name and any(part.records for part in found):
+                        raise DataError(
+                            f"{file.name} is a copy of {twin}, so its records would be counted "
+                            "twice. Remove one, or narrow the path."
+                        )
+                    parts += found
+        problems.raise_any()
+        return parts
+
+    def _parts(self, file: SourceFile, request: Request, ingester: Ingester) -> list[Part]:
         reading = {*Layout.model_fields, "columns", "constants", "numbers", "wide", "key", "kind"}
         settings = request.source.model_dump_json(include=reading | {"text"})
         identity = [__version__, file.name, file.sha256, settings, repr(request.contract.columns)]
         stem = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:20]
         index = self.folder / RECORDS / f"{stem}.json"
         if not index.exists() and not self._take_earlier(index):
-            parts = ingest(file.name, file.data, request, index.parent, stem)
+            parts = ingester.ingest(file.name, file.data, request, stem)
             index.write_text(json.dumps([asdict(part) for part in parts]), encoding="utf-8")
         return [Part(**part) for part in json.loads(index.read_text(encoding="utf-8"))]
 

@@ -1,6 +1,6 @@
 """A package in memory: validated tables, and the settings that travel with them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -37,15 +37,20 @@ class Package:
         provenance: Mapping[str, Any] | None = None,
         *,
         folder: str = "",
+        checked: Collection[str] = (),
     ) -> "Package":
-        """Validate the tables, each by itself and against each other, and put rows in order."""
+        """Validate the tables, each by itself and against each other, and put rows in order.
+
+        Those named in `checked` have met their own contracts already.
+        """
         problems, valid = Problems(), {}
         for name in tables.keys() - TABLES.keys():
             problems.add(DataError(f'A package has no table "{name}". {nearest(name, TABLES)}'))
         for name, contract in TABLES.items():
             with problems.gathered():
                 table = tables.get(name, contract.empty())
-                valid[name] = contract.validate(table, f"{folder}{name}.csv").select(contract.names)
+                admit = contract.conformed if name in checked else contract.validate
+                valid[name] = admit(table, f"{folder}{name}.csv").select(contract.names)
         problems.raise_any()
         package = cls(_in_order(valid), settings, provenance or {}, origin=f"{folder}model.toml")
         if broken := [f"{folder}{text}" for text in _broken_links(package)]:
@@ -66,7 +71,10 @@ class Package:
 
     def with_tables(self, **tables: pl.DataFrame) -> "Package":
         """A validated copy with some tables replaced."""
-        changed = Package.of({**self.tables, **tables}, self.settings, self.provenance)
+        kept = self.tables.keys() - tables.keys()
+        changed = Package.of(
+            {**self.tables, **tables}, self.settings, self.provenance, checked=kept
+        )
         return replace(changed, origin=self.origin, warnings=self.warnings)
 
     def with_settings(self, overrides: Overrides) -> "Package":

@@ -59,6 +59,7 @@ def read_package(path: str | PathLike[str]) -> Package:
         read_toml(folder / SETTINGS),
         descriptor["otolith"].get("provenance"),
         folder=f"{folder.as_posix()}/",
+        checked=[name for name in TABLES if f"{name}.csv" not in edited],
     )
     warnings = [f"{folder / name} has been edited since otolith wrote it." for name in edited]
     return replace(package, warnings=tuple(warnings))

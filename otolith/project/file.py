@@ -62,6 +62,9 @@ def read_project(project: str | os.PathLike[str], overrides: Overrides = ()) -> 
         origins |= dict.fromkeys(_keys(layer), str(file))
     changes = {".".join(key): value for key, value in overrides_by_key(overrides).items()}
     changed = with_overrides(written, changes)
+    check_format(changed["format"], FORMAT, path)
+    if "extends" in changed:
+        raise SettingsError("--set extends: only a project file can extend another.")
     for key in map(tuple, (name.split(".") for name in changes)):
         origins = {known: file for known, file in origins.items() if known[: len(key)] != key}
         origins |= {key[:n]: "--set" for n in range(1, len(key) + 1) if key[:n] not in origins}

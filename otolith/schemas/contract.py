@@ -82,17 +82,20 @@ class Contract:
 
         Other columns follow unchanged. `origin` names the table in errors.
         """
+        origin = origin or self.name
+        table = self.conformed(table, origin)
+        if table.is_empty():
+            return table
         from pandera.errors import SchemaErrors  # slow to import, and a cached run needs none
 
-        origin = origin or self.name
-        table = self._conformed(table, origin)
         try:
             self._schema().validate(table.select(self.names), lazy=True)
         except SchemaErrors as failure:
             raise DataError(*self._problems(failure.failure_cases, table, origin)) from None
         return table
 
-    def _conformed(self, table: pl.DataFrame, origin: str) -> pl.DataFrame:
+    def conformed(self, table: pl.DataFrame, origin: str) -> pl.DataFrame:
+        """The shaping of `validate` without its checks, for a table that has passed them."""
         if absent := [c.name for c in self.columns if c.required and c.name not in table.columns]:
             raise DataError(f"{origin} has no column {quoted(absent)}. Add it, or rename one.")
         conformed = []

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
+from otolith.schemas.periods import ALWAYS, StartMonth
 from otolith.schemas.settings import Code, Settings, Span
 from otolith.schemas.units import LengthType, LengthUnit
 
@@ -19,6 +20,9 @@ class Stock(Settings):
     """The first and last year of the assessment."""
     ages: Span
     """The age at recruitment, and the plus group."""
+    start_month: StartMonth = {ALWAYS: 1}
+    """The month in which the fishing year starts: `3`, or `{ 1901 = 4, 2005 = 3 }` if it has
+    moved. A fishing year is named for the calendar year that it starts in."""
     length_unit: LengthUnit | None = None
     """The unit of every length in the package. Required once there are lengths."""
     length_type: LengthType | None = None

@@ -22,6 +22,7 @@ def connect(*places: Path, spill: Path | None = None) -> Connection:
         config={
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
+            "enable_external_file_cache": False,  # it would grow with the data
             "temp_directory": str(spill or ""),
         }
     )

@@ -29,16 +29,19 @@ _OF_ANYTHING = {
 }
 
 
-def condition(expression: str, columns: Mapping[str, pl.DataType]) -> str:
+def condition(
+    expression: str, columns: Mapping[str, pl.DataType], *, dot_may_group: bool = False
+) -> str:
     """SQL that is true for the rows that meet a user's expression, and never null.
 
-    Text matches whatever its case. A text column that meets a number is read as a number.
+    Text matches whatever its case. A text column that meets a number is read as a number,
+    but not a value such as 1.200 if the files may mean a thousand and more by it.
     """
     with connect() as connection:
         try:
             statement = _parsed(connection, expression)
             (tree,) = statement["statements"][0]["node"]["select_list"]
-            tree |= _Rewriter(connection, columns).rewritten(tree, as_number=False)
+            tree |= _Rewriter(connection, columns, dot_may_group).rewritten(tree, as_number=False)
             # What runs is rebuilt from the checked tree, never the user's own text.
             sql = _scalar(connection, f"json_deserialize_sql({literal(json.dumps(statement))})")
             connection.register("records", pl.DataFrame(schema=dict(columns)))
@@ -90,8 +93,10 @@ def _parsed(connection: Connection, expression: str) -> Node:
 class _Rewriter:
     """Refuses all but expressions over one row, and settles how text columns compare."""
 
-    def __init__(self, connection: Connection, columns: Mapping[str, pl.DataType]) -> None:
-        self._connection = connection
+    def __init__(
+        self, connection: Connection, columns: Mapping[str, pl.DataType], dot_may_group: bool
+    ) -> None:
+        self._connection, self._dot_may_group = connection, dot_may_group
         self._columns = {name.lower(): dtype for name, dtype in columns.items()}
 
     def rewritten(self, node: Any, *, as_number: bool) -> Any:
@@ -139,6 +144,10 @@ class _Rewriter:
     def _column(self, node: Node, as_number: bool) -> Node:
         is_text = self._dtype(node) == pl.String
         sql = identifier(".".join(node["column_names"]))
+        if is_text and as_number and self._dot_may_group:
+            sql = (
+                f"regexp_replace({sql}, '^[+-]?[1-9][0-9]?[0-9]?[.][0-9]{{3}}$', '\\0 (ambiguous)')"
+            )
         if is_text:
             sql = f"CAST({sql} AS DOUBLE)" if as_number else f"{sql} COLLATE NOCASE"
         return dict(_parsed(self._connection, sql)["statements"][0]["node"]["select_list"][0])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from otolith.etl.reading.columns import Field
 from otolith.etl.reading.request import Request
-from otolith.etl.reading.sheet import Sheet
+from otolith.etl.reading.sheet import PADDING, Sheet
 from otolith.schemas.errors import DataError
 from otolith.sql.engine import Connection, literal, literals
 
@@ -43,6 +43,8 @@ class Conventions:
         ways = [f"iso_date({text})", f"spelled_date({text}, {self.century_start})"]
         if self.date_order:
             ways.insert(1, f"{self.date_order}_date({text}, {self.century_start})")
+        if self.date_order == "mdy":  # the usual case, several times faster this way
+            ways.insert(0, f"us_date({text})")
         if self.day_numbers:
             # Below 10,000 an Excel day is before 1927, and more likely a year or a code.
             day = f"day_number({text})"
@@ -51,11 +53,18 @@ class Conventions:
         return f"coalesce({', '.join(ways)})"
 
 
-def cleaned(field: Field, request: Request) -> str:
+def cleaned(field: Field, sheet: Sheet, request: Request) -> str:
     """SQL for the field's text without padding, and null if it is a code for missing."""
     missing = literals([*_MISSING, *request.source.missing])
-    text = f"unpadded({field.text})"
-    return f"CASE WHEN {text} NOT IN ({missing}) THEN {text} END"
+    text, trimmed = field.text, f"trim({field.text}, {literal(PADDING)})"
+    padded = " OR ".join(
+        f"prefix({text}, {blank}) OR suffix({text}, {blank})"
+        for blank in map(literal, sheet.padding)
+    )
+    # trim() is slow, and few cells need it.
+    return f"""CASE
+        WHEN {padded or "false"} THEN CASE WHEN {trimmed} NOT IN ({missing}) THEN {trimmed} END
+        WHEN {text} NOT IN ({missing}) THEN {text} END"""
 
 
 def infer(
@@ -105,6 +114,8 @@ class _Evidence:
         dates = [f"{order}_date(x, {self.request.source.century_start})" for order in _ORDERS]
         readings = f"len(list_distinct([{', '.join(dates)}]))"
         undecided = "iso_date(x) IS NULL"
+        if not self._count(("date",), undecided, "x IS NOT NULL")[0]:
+            return None
         *read, readable, doubts = self._count(
             ("date",),
             undecided,
@@ -139,8 +150,9 @@ class _Evidence:
         fields = [f for f in self.fields if f.column.type in kinds and not f.constant]
         if not fields:
             return None
+        texts = ", ".join(cleaned(field, self.sheet, self.request) for field in fields)
         return f"""
-            SELECT unnest([{", ".join(cleaned(field, self.request) for field in fields)}]) AS x,
+            SELECT unnest([{texts}]) AS x,
                 unnest([{literals(field.heading for field in fields)}]) AS heading, _line
             FROM (
                 SELECT * REPLACE (

@@ -12,7 +12,7 @@ from pathlib import Path
 from otolith.etl.reading.files import first_bytes
 from otolith.etl.reading.request import HEADER_SEARCH_LINES, MAX_LINE_BYTES, Request
 from otolith.etl.reading.rows import Row, filled, find_header, named, preamble, sheet_from_rows
-from otolith.etl.reading.sheet import Sheet
+from otolith.etl.reading.sheet import PADDING, Sheet
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.formats import WINDOWS_1252_FALLBACK, marked_encoding
 from otolith.sql.engine import literal, path_literal
@@ -27,7 +27,8 @@ class DelimitedFile:
         self._encoding = request.source.encoding or marked_encoding(first_bytes(path))
         most = max(HEADER_SEARCH_LINES, request.source.header_line or 0)
         self._head = list(islice(self._lines(), most))
-        self._delimiter = request.source.delimiter or max(",;\t|", key=self._fit)
+        present = [mark for mark in ",;\t|" if any(mark in line for line in self._head)]
+        self._delimiter = request.source.delimiter or max(present, key=self._fit, default=",")
 
     def careful(self, scratch: Path) -> Sheet:
         rows = self._rows(self._lines())
@@ -42,11 +43,14 @@ class DelimitedFile:
         head = list(self._split(self._head, self._delimiter))
         position, _ = find_header(head, self._request)
         line, header = head[position]
+        line_ends, padding = 0, set[str]()
         with self._path.open("rb") as file:
-            line_ends = sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(1 << 22), b""))
-            file.seek(size - 4096)
+            while chunk := file.read(1 << 20):
+                line_ends += chunk.count(b"\n")
+                padding |= {blank for blank in PADDING if ord(blank) in chunk}
+            file.seek(max(0, size - 4096))
             tail = file.read()
-        last = tail.rstrip().rpartition(b"\n")[2].decode(errors="replace")
+        last = (tail.rstrip().splitlines() or [b""])[-1].decode(errors="replace")
         ends_in_record = filled(next(csv.reader([last], delimiter=self._delimiter), [])) > 1
         if len(named(header, self._name)) != len(header) or not ends_in_record:
             return None
@@ -65,6 +69,7 @@ class DelimitedFile:
             first_line=line + 1,
             expected_rows=line_ends - tail[len(tail.rstrip()) :].count(b"\n") + 1 - line,
             preamble=preamble(head[:position]),
+            padding="".join(sorted(padding - {self._delimiter})),
             dot_may_group=self._delimiter == ";",
         )
 

@@ -4,6 +4,8 @@ from otolith.etl.reading.columns import Field
 from otolith.schemas.wording import quoted
 from otolith.sql.engine import literal, literals
 
+LARGEST = 1e18  # beyond any real amount, and within what `stable_sum` can add
+
 _KINDS = {
     "number": "a number",
     "integer": "a whole number",
@@ -20,7 +22,7 @@ def checks(field: Field, text: str, value: str, *, may_be_empty: str) -> list[tu
     if column.type in _KINDS:
         unread = f"{text} IS NOT NULL AND {value} IS NULL"
         if column.type in ("number", "integer"):
-            unread += f" OR NOT abs({value}) < 1e18"
+            unread += f" OR NOT abs({value}) < {LARGEST}"
         if column.type == "integer":
             unread += f" OR {value} <> trunc({value})"
         found.append((unread, f"which is not {_KINDS[column.type]}"))

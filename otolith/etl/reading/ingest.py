@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -43,23 +44,36 @@ class Part:
     bad_records: int
     preamble: list[str]
     remarks: list[tuple[str, str, str]]
+    dot_may_group: bool
 
 
-def ingest(name: str, data: Any, request: Request, folder: Path, stem: str) -> list[Part]:
-    """Write each table in `data`, a path or a frame, to `folder`, under names that begin `stem`."""
-    parts: list[Part] = []
-    with TemporaryDirectory(dir=folder, prefix="scratch-") as temporary:
-        scratch = Path(temporary)
-        is_file = isinstance(data, Path)
-        with connect(folder, *([data] if is_file else []), spill=scratch / "spill") as connection:
-            connection.execute(query("reading/values")).fetchall()
-            for label, table in (
-                unpacked(name, data, request, scratch) if is_file else [(name, data)]
-            ):
-                target = folder / f"{stem}-{len(parts)}.parquet"
+class Ingester:
+    """Writes tables to `folder`. It can read `paths`, and no other file."""
+
+    def __init__(self, folder: Path, paths: list[Path]) -> None:
+        self._folder, self._paths = folder, paths
+
+    @cached_property
+    def _connection(self) -> Connection:
+        connection = connect(self._folder, *self._paths, spill=self._folder / "spill")
+        connection.execute(query("reading/values")).fetchall()
+        return connection
+
+    def close(self) -> None:
+        if "_connection" in vars(self):
+            self._connection.close()
+
+    def ingest(self, name: str, data: Any, request: Request, stem: str) -> list[Part]:
+        """Write each table in `data`, a path or a frame, under a name that begins `stem`."""
+        parts: list[Part] = []
+        with TemporaryDirectory(dir=self._folder, prefix="scratch-") as temporary:
+            scratch, connection = Path(temporary), self._connection
+            tables = unpacked(name, data, request, scratch) if isinstance(data, Path) else None
+            for label, table in tables or [(name, data)]:
+                target = self._folder / f"{stem}-{len(parts)}.parquet"
                 ways = _ways_to_read(label, table, request, connection, scratch)
                 parts.append(_first_that_works(ways, label, request, connection, target))
-    return parts
+        return parts
 
 
 def _ways_to_read(
@@ -114,12 +128,12 @@ def _write(sheet: Sheet, request: Request, connection: Connection, target: Path)
         rows, records_, bad = connection.execute(f"SELECT {counts} FROM {written}").fetchall()[0]
         return rows, records_, bad
 
-    early = infer(sheet, fields, request, connection, rows=_SAMPLE_ROWS)
-    rows, records, bad = copy(early)
+    conventions = infer(sheet, fields, request, connection, rows=_SAMPLE_ROWS)
+    rows, records, bad = copy(conventions)
     if sheet.expected_rows not in (None, rows):
         return None
-    if bad and (settled := infer(sheet, fields, request, connection, rows=None)) != early:
-        rows, records, bad = copy(settled)
+    if bad and (settled := infer(sheet, fields, request, connection, rows=None)) != conventions:
+        rows, records, bad = copy(conventions := settled)
     return Part(
         sheet.name,
         target.name,
@@ -130,6 +144,7 @@ def _write(sheet: Sheet, request: Request, connection: Connection, target: Path)
         bad,
         sheet.preamble,
         sheet.remarks,
+        conventions.decimal == "," or (sheet.dot_may_group and conventions.decimal is None),
     )
 
 
@@ -159,6 +174,8 @@ def _typed_records(
         if ways and column.choices:
             cases = " ".join(f"WHEN {literal(c.lower())} THEN {literal(c)}" for c in column.choices)
             ways = [f"CASE lower({ways[0]}) {cases} END"]
+        if ways and column.type == "number":  # a rejected row's amount is still summed
+            ways = [f"CASE WHEN abs({ways[0]}) < {faults.LARGEST} THEN {ways[0]} END"]
         ways += [f"{name}({date})"] if date and name in _FROM_DATE else []
         value = f"coalesce({', '.join([*ways, literal(column.default)])})"
         outputs.append(f"TRY_CAST({value} AS {_SQL_TYPES[column.type]}) AS {identifier(name)}, ")
@@ -170,7 +187,7 @@ def _typed_records(
         "reading/typed_records",
         sheet=sheet.relation,
         blank=" AND ".join(f"coalesce(c{i}, '') = ''" for i in range(len(sheet.headings))),
-        texts=each(lambda i, field: f"{cleaned(field, request)} AS t{i}"),
+        texts=each(lambda i, field: f"{cleaned(field, sheet, request)} AS t{i}"),
         values=each(lambda i, field: f"{conventions.value(field, f't{i}')} AS v{i}"),
         outputs="".join(outputs),
         bad=" OR ".join(conditions),

@@ -10,7 +10,7 @@ MAX_LINE_BYTES = 1_000_000
 MAX_COLUMNS = 5_000
 MAX_UNPACKED_BYTES = 50 * 10**9
 MAX_PACKING_RATIO = 500  # real tables pack 5 to 50 times over
-HEADER_SEARCH_LINES = 500
+HEADER_SEARCH_LINES = 150
 
 
 @dataclass(frozen=True)

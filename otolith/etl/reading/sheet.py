@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+PADDING = " \t\xa0"
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -18,5 +20,7 @@ class Sheet:
     """Title lines above the header."""
     remarks: list[tuple[str, str, str]] = field(default_factory=list)
     """For the ledger: an action, a rule and a message."""
+    padding: str = PADDING
+    """The blanks that may surround a value. Looking for one costs time on millions of rows."""
     dot_may_group: bool = False
     """Whether 1.234 may well be a thousand and more, as in a file with semicolons."""

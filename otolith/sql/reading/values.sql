@@ -1,12 +1,5 @@
 -- From text to values. Each gives null for what it cannot read with certainty.
 
--- trim() is slow, and few cells need it.
-CREATE MACRO unpadded(x) AS CASE
-    WHEN ascii(x) IN (9, 32, 160) OR suffix(x, ' ') OR suffix(x, chr(9)) OR suffix(x, chr(160))
-    THEN trim(x, ' ' || chr(9) || chr(160))
-    ELSE x
-END;
-
 -- 1,234 and 1.234: a thousand and more, or one and a bit.
 CREATE MACRO either_way(x, mark) AS
     regexp_full_match(x, '[+-]?[1-9]\d{0,2}[' || mark || ']\d{3}');
@@ -41,10 +34,12 @@ CREATE MACRO truth(x) AS CASE
     WHEN lower(x) IN ('false', 'f', 'no', 'n', '0') THEN false
 END;
 
--- DuckDB reads 18-01-02 as the year 18.
+-- These insist on four digits: DuckDB would read 18-01-02 as the year 18.
 CREATE MACRO iso_date(x) AS
-    CASE WHEN ascii(x) IN (49, 50) AND TRY_CAST(x AS DATE) BETWEEN '1800-01-01' AND '2200-01-01'
+    CASE WHEN x >= '1800' AND x < '2200' AND (instr(x, '-') = 5 OR instr(x, '/') = 5)
     THEN TRY_CAST(x AS DATE) END;
+CREATE MACRO us_date(x) AS
+    CASE WHEN x LIKE '%/19__' OR x LIKE '%/20__' THEN try_strptime(x, '%m/%d/%Y')::DATE END;
 
 CREATE MACRO calendar_date(y, m, d, century_start) AS TRY_CAST(
     CASE
