@@ -2,14 +2,16 @@
 
 from typing import Any
 
+from otolith.etl.recreational.microdata import MripCatch, MripTrips
 from otolith.etl.series.series import Series
 from otolith.etl.series.step import Context, Step
+from otolith.project.recreational_supply import RecreationalSupplier
 from otolith.project.removals_supply import Supplier
 from otolith.schemas.settings import Settings
 from otolith.schemas.source import Source
 
-SOURCES: tuple[type[Source], ...] = ()
-SUPPLIERS: dict[type[Source], type[Supplier[Any]]] = {}
+SOURCES: tuple[type[Source], ...] = (MripCatch, MripTrips)
+SUPPLIERS: dict[type[Source], type[Supplier[Any]]] = {MripCatch: RecreationalSupplier}
 STEPS: tuple[type[Step], ...] = ()
 
 

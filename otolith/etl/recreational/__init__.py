@@ -1,0 +1,1 @@
+"""Recreational catch: MRIP microdata and estimates, other surveys, and calibrations."""

@@ -1,0 +1,140 @@
+"""MRIP's catch, trip and size files, with NOAA's own names for their columns."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import BeforeValidator
+
+from otolith.schemas.contract import Column, Contract
+from otolith.schemas.settings import Code, Filter, Name
+from otolith.schemas.source import YEAR, Source
+
+Species = Annotated[
+    tuple[Code, ...],
+    BeforeValidator(lambda species: [species] if isinstance(species, str | int) else species),
+]
+SinglePsu = Literal["certainty", "adjust", "average"]
+
+
+def _code(name: str, meaning: str, *, nullable: bool = True) -> Column:
+    return Column(name, "integer", meaning, nullable=nullable, minimum=0)
+
+
+def _measure(name: str, meaning: str, *, nullable: bool = True) -> Column:
+    return Column(name, "number", meaning, nullable=nullable, minimum=0)
+
+
+def _identifier(name: str, meaning: str, *, nullable: bool = True) -> Column:
+    return Column(name, "string", meaning, nullable=nullable, identifier=True)
+
+
+_DESIGN = (
+    YEAR,
+    Column("wave", "integer", "1 is January and February, and so on.", minimum=1, maximum=6),
+    _code("month", "The month; 99 on a filler trip."),
+    _code("sub_reg", "4 North Atlantic, 5 Mid-Atlantic, 6 South Atlantic, 7 Gulf."),
+    _code("st", "The state's FIPS code.", nullable=False),
+    _code("mode_fx", "3 shore, 4 headboat, 5 charter, 6 both of those, 7 private.", nullable=False),
+    _code("area_x", "1 and 3 state ocean waters, 2 and 4 federal waters, 5 inland."),
+    Column("kod", "string", "`wd` weekday, `we` weekend, `xx` filler.", nullable=True),
+    _identifier("strat_id", "The sampling stratum.", nullable=False),
+    _identifier("var_id", "The stratum for variances, where it is not `strat_id`."),
+    _identifier("psu_id", "The sampling unit: a site and day.", nullable=False),
+    _identifier("id_code", "The angler's trip."),
+    _code("imp_rec", "1 if the record was borrowed from another year, as in 2020."),
+)
+_SPECIES = (
+    _identifier("sp_code", "The species' ten-digit code. Empty if the trip caught nothing."),
+    Column("common", "string", "The species' common name.", nullable=True),
+)
+
+
+class Microdata(Source):
+    keeps_other_columns: ClassVar[bool] = False
+    weight: ClassVar[str]
+    """SQL for the number of trips or fish that a record stands for."""
+
+    single_psu: SinglePsu = "certainty"
+    """The variance of a stratum with one sampling unit. `certainty` is none, as in NOAA's
+    programs; `adjust` is the unit's total squared; `average` is the mean of the other strata."""
+
+
+class SpeciesMicrodata(Microdata):
+    species: Species = ()
+    """A common name or a ten-digit code; or a list of them, to be taken together."""
+    trips: str | None = None
+    """The `mrip_trips` source of the same waves, which gives each record `cnty` and `intsite`."""
+    domain: tuple[Filter, ...] = ()
+    """The stock's boundary. Like `filters`, but it may use `cnty` and `intsite`."""
+
+
+class MripCatch(SpeciesMicrodata):
+    """MRIP's catch files, `catch_YYYYW`, whole and as NOAA publishes them."""
+
+    kind: Literal["mrip_catch"] = "mrip_catch"
+    weight: ClassVar[str] = "coalesce(wp_catch, wp_int)"
+    contract: ClassVar[Contract] = Contract(
+        "mrip_catch",
+        "A row for each interviewed trip and species.",
+        (
+            *_DESIGN,
+            *_SPECIES,
+            _measure("wp_int", "The trip's weight."),
+            _measure("wp_catch", "The weight for catch, where it is not `wp_int`."),
+            _measure("claim", "Type A: landed, and seen by the sampler."),
+            _measure("harvest", "Type B1: dead, but not seen."),
+            _measure("release", "Type B2: released alive."),
+            _measure("landing", "A + B1. If absent, `claim` plus `harvest`."),
+            _measure("wgt_ab1", "The weight of A + B1, in kg."),
+            _measure("claim_unadj", "Type A as counted, before grouped catch was rescaled."),
+            _measure("harvest_unadj", "Type B1 as reported."),
+            _measure("release_unadj", "Type B2 as reported."),
+        ),
+    )
+
+    currency: Name
+    """The calibration that the files' weights are on, such as `fes-2018`. They do not say."""
+
+
+class MripTrips(Microdata):
+    """MRIP's trip files, `trip_YYYYW`."""
+
+    kind: Literal["mrip_trips"] = "mrip_trips"
+    weight: ClassVar[str] = "wp_int"
+    contract: ClassVar[Contract] = Contract(
+        "mrip_trips",
+        "A row for each interviewed angler's trip.",
+        (
+            *_DESIGN,
+            _measure("wp_int", "The trip's weight."),
+            _code("cnty", "The FIPS code of the county of the interview."),
+            _code("intsite", "The site of the interview, within its county."),
+            Column("prim1_common", "string", "The first target species.", nullable=True),
+            Column("prim2_common", "string", "The second target species.", nullable=True),
+            _identifier("prim1", "The code of the first target species."),
+            _identifier("prim2", "The code of the second target species."),
+            _identifier("leader", "The trip that holds the group's type A catch."),
+            _identifier("prt_code", "The first trip of the party that fished together."),
+            _measure("hrsf", "Hours fished; 99.8 and 99.9 are unknown."),
+            _measure("ffdays12", "Days fished in the last year; 998 and 999 are unknown."),
+        ),
+    )
+
+
+class MripSizes(SpeciesMicrodata):
+    """MRIP's size files, `size_YYYYW`."""
+
+    kind: Literal["mrip_sizes"] = "mrip_sizes"
+    weight: ClassVar[str] = "coalesce(wp_size, 0)"
+    contract: ClassVar[Contract] = Contract(
+        "mrip_sizes",
+        "A row for each landed fish.",
+        (
+            *_DESIGN,
+            *_SPECIES,
+            _measure("wp_size", "The number of landed fish that this one stands for."),
+            _measure("lngth", "Fork length, in mm."),
+            _measure("wgt", "Whole weight, in kg."),
+            _code("lngth_imp", "1 if the length was imputed."),
+            _code("wgt_imp", "1 if the weight was imputed."),
+        ),
+    )
