@@ -96,4 +96,5 @@ def standard_sql(kind: str, column: str) -> str:
     named = f"CASE {column} {cases} ELSE {column}::VARCHAR END"
     if kind == "mode":
         return named
-    return f"CASE WHEN st = 12 AND sub_reg IN (6, 7) THEN if(sub_reg = 6, 'FLE', 'FLW') ELSE {named} END"
+    coast = "WHEN st = 12 AND sub_reg IN (6, 7) THEN if(sub_reg = 6, 'FLE', 'FLW')"
+    return f"CASE {coast} ELSE {named} END"
