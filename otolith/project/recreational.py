@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from otolith.etl.recreational.microdata import MripCatch, MripTrips
+from otolith.etl.recreational.microdata import MripCatch, MripSizes, MripTrips
 from otolith.etl.series.series import Series
 from otolith.etl.series.step import Context, Step
 from otolith.project.recreational_supply import RecreationalSupplier
@@ -10,7 +10,7 @@ from otolith.project.removals_supply import Supplier
 from otolith.schemas.settings import Settings
 from otolith.schemas.source import Source
 
-SOURCES: tuple[type[Source], ...] = (MripCatch, MripTrips)
+SOURCES: tuple[type[Source], ...] = (MripCatch, MripTrips, MripSizes)
 SUPPLIERS: dict[type[Source], type[Supplier[Any]]] = {MripCatch: RecreationalSupplier}
 STEPS: tuple[type[Step], ...] = ()
 

@@ -13,6 +13,9 @@ CATCH_TYPES = {
     "b1": "harvest",
     "catch": "coalesce(landing, claim + harvest) + release",
     "weight_kg": "wgt_ab1",
+    "a_counted": "claim_unadj",
+    "b1_counted": "harvest_unadj",
+    "b2_counted": "release_unadj",
 }
 _COLUMNS = {"landings": "landing", "catch": "landing or release"}
 

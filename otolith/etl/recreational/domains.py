@@ -1,14 +1,17 @@
 """Choosing the records of a domain: by species, by county and site, and by fishing year."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from otolith.etl.records import Records
+from otolith.etl.recreational.codes import standard, standard_sql, within
 from otolith.etl.recreational.design import as_read
+from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.periods import fishing_year_sql, is_calendar
-from otolith.schemas.wording import nearest
-from otolith.sql.engine import literals, query
+from otolith.schemas.stock import Fleet
+from otolith.schemas.wording import nearest, quoted
+from otolith.sql.engine import literal, literals, query
 
 TRIP_KEY = "year, wave, strat_id, psu_id, id_code"
 """`id_code` alone is not always unique."""
@@ -49,6 +52,47 @@ def with_sites(records: Records, trips: Records) -> Records:
         )
     trips.count("used")
     return replace(joined, sql=f"SELECT * EXCLUDE (_on_trip) FROM ({joined.sql})")
+
+
+def in_file_order(records: Records) -> Records:
+    """A join leaves records in an order that changes from run to run."""
+    return replace(records, sql=f"FROM ({records.sql}) ORDER BY {FILE}, {LINE}")
+
+
+def with_names(records: Records) -> Records:
+    """Add `state` and `mode`, in the words that every recreational source shares."""
+    return records.derive(state=standard_sql("state", "st"), mode=standard_sql("mode", "mode_fx"))
+
+
+def fleets_by_mode(fleets: Mapping[str, Fleet]) -> dict[str, str]:
+    """The fleet that each mode belongs to. A fleet with both parts has a combined mode too."""
+    listed: dict[str, str] = {}
+    for name, fleet in fleets.items():
+        for code in fleet.modes:
+            try:
+                mode = standard("mode", code)
+            except ValueError as error:
+                raise SettingsError(f"fleets.{name}.modes: {error}.") from None
+            if listed.setdefault(mode, name) != name:
+                raise SettingsError(f"fleets.{name}.modes: {listed[mode]} has {mode}. Keep one.")
+    whole = {
+        mode: name
+        for name in fleets
+        for mode in within(mode for mode, owner in listed.items() if owner == name)
+    }
+    return whole | listed
+
+
+def with_fleets(records: Records, owners: Mapping[str, str]) -> Records:
+    """Fill in `fleet` from `mode`. A mode that no fleet claims is an error."""
+    modes = records.query("SELECT DISTINCT mode FROM records ORDER BY ALL")["mode"]
+    if unclaimed := [mode for mode in modes if mode not in owners]:
+        raise DataError(
+            f"[sources.{records.name}]: no fleet has the mode {quoted(unclaimed)}. Add each "
+            "to modes = [...] under its [fleets.NAME], or set it aside with a filter."
+        )
+    cases = " ".join(f"WHEN {literal(mode)} THEN {literal(name)}" for mode, name in owners.items())
+    return records.derive(fleet=f"CASE mode WHEN NULL THEN '' {cases} END")
 
 
 def in_fishing_years(records: Records, start_month: dict[int, int]) -> Records:

@@ -91,6 +91,8 @@ class MripCatch(SpeciesMicrodata):
         ),
     )
 
+    member: str | None = "*catch*"
+    """The files to read from a zip archive."""
     currency: Name
     """The calibration that the files' weights are on, such as `fes-2018`. They do not say."""
 
@@ -114,10 +116,14 @@ class MripTrips(Microdata):
             _identifier("prim2", "The code of the second target species."),
             _identifier("leader", "The trip that holds the group's type A catch."),
             _identifier("prt_code", "The first trip of the party that fished together."),
+            _code("cntrbtrs", "The anglers who contributed to the group's type A catch."),
             _measure("hrsf", "Hours fished; 99.8 and 99.9 are unknown."),
             _measure("ffdays12", "Days fished in the last year; 998 and 999 are unknown."),
         ),
     )
+
+    member: str | None = "*trip*"
+    """The files to read from a zip archive."""
 
 
 class MripSizes(SpeciesMicrodata):
@@ -138,3 +144,8 @@ class MripSizes(SpeciesMicrodata):
             _code("wgt_imp", "1 if the weight was imputed."),
         ),
     )
+
+    member: str | None = "*size*"
+    """The files to read from a zip archive."""
+    imputed_lengths: Literal["keep", "set_aside"] | None = None
+    """What compositions do with the lengths that NOAA imputed. They never count as samples."""
