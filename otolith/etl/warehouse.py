@@ -5,20 +5,20 @@ import json
 import os
 import shutil
 from collections.abc import Mapping
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from otolith.etl.reading.files import digest, matching
-from otolith.etl.reading.ingest import Ingester, Part
+from otolith.etl.reading.ingest import Part, ingest, reading
 from otolith.etl.reading.request import Request
 from otolith.etl.records import Records
 from otolith.etl.screening import screened
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError, Problems
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.source import Layout
+from otolith.schemas.source import Source
 from otolith.sql.engine import Connection, connect, identifier, literal, path_literal
 from otolith.version import __version__
 
@@ -64,7 +64,7 @@ class Warehouse:
 
     def load(self, name: str, request: Request, files: list[SourceFile]) -> None:
         """Read, screen and account for a source."""
-        parts, source = self._all_parts(files, request), request.source
+        parts, source = self._parts(files, request), request.source
         ledger = self._ledger.about(
             source=name, amount=source.amount_column, unit=source.amount_unit
         )
@@ -98,33 +98,54 @@ class Warehouse:
         catalogue = {"format": FORMAT, "sources": self._catalogue}
         (self.folder / CATALOGUE).write_text(json.dumps(catalogue, indent=1), encoding="utf-8")
 
-    def _all_parts(self, files: list[SourceFile], request: Request) -> list[Part]:
-        problems, parts, seen = Problems(), [], dict[str, str]()
-        paths = [file.data for file in files if isinstance(file.data, Path)]
-        with closing(Ingester(self.folder / RECORDS, paths)) as ingester:
-            for file in files:
-                with problems.gathered():
-                    found = self._parts(file, request, ingester)
-                    twin = seen.setdefault(file.sha256, file.name)
-                    if twin != file.name and any(part.records for part in found):
-                        raise DataError(
-                            f"{file.name} is a copy of {twin}, so its records would be counted "
-                            "twice. Remove one, or narrow the path."
-                        )
-                    parts += found
-        problems.raise_any()
+    def _parts(self, files: list[SourceFile], request: Request) -> list[Part]:
+        indexes = [self._index(file, request) for file in files]
+        unread = [
+            (file, index)
+            for file, index in zip(files, indexes, strict=True)
+            if not index.exists() and not self._take_earlier(index)
+        ]
+        if unread:
+            self._read(unread, request)
+        parts, seen = [], dict[str, str]()
+        for file, index in zip(files, indexes, strict=True):
+            found = [Part(**part) for part in json.loads(index.read_bytes())]
+            twin = seen.setdefault(file.sha256, file.name)
+            if twin != file.name and any(part.records for part in found):
+                raise DataError(
+                    f"{file.name} is a copy of {twin}, so its records would be counted twice. "
+                    "Remove one, or narrow the path."
+                )
+            parts += found
         return parts
 
-    def _parts(self, file: SourceFile, request: Request, ingester: Ingester) -> list[Part]:
-        reading = {*Layout.model_fields, "columns", "constants", "numbers", "wide", "key", "kind"}
-        settings = request.source.model_dump_json(include=reading | {"text"})
+    def _index(self, file: SourceFile, request: Request) -> Path:
+        """Where a file's parts are listed. The name changes with anything that bears on them."""
+        later = {"path", "filters", "duplicates", "bad_rows", "max_bad_share"}
+        settings = request.source.model_dump_json(include={*Source.model_fields, "text"} - later)
         identity = [__version__, file.name, file.sha256, settings, repr(request.contract.columns)]
         stem = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:20]
-        index = self.folder / RECORDS / f"{stem}.json"
-        if not index.exists() and not self._take_earlier(index):
-            parts = ingester.ingest(file.name, file.data, request, stem)
+        return self.folder / RECORDS / f"{stem}.json"
+
+    def _read(self, unread: list[tuple[SourceFile, Path]], request: Request) -> None:
+        def read(file: SourceFile, index: Path) -> None:
+            parts = ingest(file.name, file.data, request, connection, index.with_suffix(""))
             index.write_text(json.dumps([asdict(part) for part in parts]), encoding="utf-8")
-        return [Part(**part) for part in json.loads(index.read_text(encoding="utf-8"))]
+
+        paths = [file.data for file, _ in unread if isinstance(file.data, Path)]
+        # DuckDB gives a small file one thread, and a survey comes in hundreds of them.
+        workers, problems = min(4, os.cpu_count() or 1), Problems()
+        with (
+            reading(self.folder / RECORDS, paths) as connection,
+            ThreadPoolExecutor(workers) as pool,
+        ):
+            try:
+                for job in [pool.submit(read, *each) for each in unread]:
+                    with problems.gathered():
+                        job.result()
+            finally:
+                pool.shutdown(cancel_futures=True)
+        problems.raise_any()
 
     def _take_earlier(self, index: Path) -> bool:
         if self._earlier is None:
@@ -132,16 +153,19 @@ class Warehouse:
         earlier = self._earlier / RECORDS
         try:
             parts = json.loads((earlier / index.name).read_text(encoding="utf-8"))
+            for part in parts:
+                if (earlier / part["parquet"]).stat().st_size != part["bytes"]:
+                    raise ValueError("damaged")
             for name in [*(part["parquet"] for part in parts), index.name]:
-                link_or_copy(earlier / name, index.parent / name)
-        except (OSError, ValueError):
+                _link_or_copy(earlier / name, index.parent / name)
+        except (OSError, ValueError, KeyError):
             for partial in index.parent.glob(f"{index.stem}*"):
                 partial.unlink()
             return False
         return True
 
 
-def link_or_copy(old: Path, new: Path) -> None:
+def _link_or_copy(old: Path, new: Path) -> None:
     """A hard link where the disk allows one: the records can be gigabytes."""
     try:
         os.link(old, new)

@@ -22,7 +22,7 @@ from otolith.package.folder import (
 from otolith.package.publish import is_intact, publishing, recover
 from otolith.package.table_files import csv_bytes, read_written
 from otolith.project.file import ProjectFile, content_hash, read_project
-from otolith.project.preparation import Prepared, Progress, Sources, find_sources, prepare
+from otolith.project.preparation import Prepared, Progress, find_sources, prepare
 from otolith.project.summary import summarize
 from otolith.report.results import LEDGER, SUMMARY, Results
 from otolith.schemas.errors import FitError, OutputError
@@ -75,7 +75,7 @@ def run(
     """Make the package, fit the model and write the report. Only what has changed is redone.
 
     `project` is the project file or its folder, and `out` is by default `out` beside the file.
-    `force` replaces a package that has been edited. `wait` is how many seconds to wait for
+    `force` redoes everything, and replaces a package that has been edited. `wait` is how many seconds to wait for
     another run on the same output.
     """
     file = read_project(project, overrides)
@@ -89,7 +89,12 @@ def run(
     with publishing(folder, kind="run", wait=wait) as staged:
         if not force:
             _protect_edits(folder / "package")
-        summary = _make(file, sources, staged, folder, progress or _quiet, key=key, fit=fit)
+        earlier = None if force else folder / "warehouse"
+        progress = progress or _quiet
+        prepared = prepare(file, sources, staged / "warehouse", earlier, progress)
+        summary = _write_results(file, prepared, staged, progress, key=key, fit=fit)
+        progress("Writing the report")
+        _write_report(staged, folder)
     return Run(folder, summary)
 
 
@@ -132,19 +137,9 @@ def _protect_edits(package: Path) -> None:
         )
 
 
-def _make(
-    file: ProjectFile,
-    sources: Sources,
-    staged: Path,
-    published: Path,
-    progress: Progress,
-    *,
-    key: str,
-    fit: bool,
+def _write_results(
+    file: ProjectFile, prepared: Prepared, staged: Path, progress: Progress, *, key: str, fit: bool
 ) -> dict[str, Any]:
-    from otolith.report.page import write_page
-
-    prepared = prepare(file, sources, staged / "warehouse", published / "warehouse", progress)
     write_package(prepared.package, staged / "package")
     # The model gets the package as written, so `otolith fit` on it gives the very same result.
     package = replace(read_package(staged), origin=prepared.package.origin)
@@ -159,9 +154,13 @@ def _make(
     (staged / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
     settings = json.dumps(file.written, indent=1, default=str)
     (staged / "warehouse" / "settings.json").write_text(settings, encoding="utf-8")
-    progress("Writing the report")
-    write_page(Results(staged, also=published), staged)
     return summary
+
+
+def _write_report(staged: Path, published: Path) -> None:
+    from otolith.report.page import write_page
+
+    write_page(Results(staged, also=published), staged)
 
 
 def _fit(package: Package, folder: Path, prepared: Prepared) -> pl.DataFrame:

@@ -16,6 +16,7 @@ from otolith.schemas.stock import Fleet, Stock
 from otolith.schemas.wording import quoted
 
 FORMAT = 1
+_WAREHOUSE_TABLES = ("ledger", "records", "rejected")
 
 if TYPE_CHECKING:
     AnySource = Source
@@ -49,6 +50,13 @@ class DataSections(Settings):
         if alike := [name for name in named if spellings[name.lower()] > 1]:
             raise ValueError(f"{quoted(alike)} differ only in case. Rename one")
         return named
+
+    @field_validator("sources")
+    @classmethod
+    def _not_the_warehouses_own(cls, sources: dict[str, Any]) -> dict[str, Any]:
+        if taken := [name for name in sources if name.lower() in _WAREHOUSE_TABLES]:
+            raise ValueError(f"the warehouse has its own table {quoted(taken)}. Rename the source")
+        return sources
 
     @field_validator("fleets")
     @classmethod

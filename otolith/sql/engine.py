@@ -35,6 +35,7 @@ def connect(*places: Path, spill: Path | None = None) -> Connection:
         f"""
         {query("macros")};
         SET enable_progress_bar = false;
+        SET disabled_optimizers = 'in_clause';  -- it makes a join of each short list of codes
         SET allowed_directories = [{", ".join(folders)}];
         SET allowed_paths = [{", ".join(paths)}];
         SET enable_external_access = false;

@@ -62,7 +62,9 @@ def run_command(
     overrides: console.Set = None,
     no_fit: Annotated[bool, typer.Option("--no-fit", help="Stop at the package.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a summary as JSON.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace an edited package.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Redo everything, and replace an edited package.")
+    ] = False,
     wait: Annotated[
         float, typer.Option(min=0, metavar="SECONDS", help="Wait for another run on this output.")
     ] = 0,

@@ -70,7 +70,10 @@ def cleaned(field: Field, sheet: Sheet, request: Request) -> str:
 def infer(
     sheet: Sheet, fields: list[Field], request: Request, connection: Connection, *, rows: int | None
 ) -> Conventions:
-    """Judge by the first `rows`, or by all. If all of them leave a doubt, that is an error."""
+    """Judge by the first `rows`, or by all. If all of them leave a doubt, that is an error.
+
+    With 0 rows, only the settings count.
+    """
     evidence = _Evidence(sheet, fields, request, connection, rows)
     source = request.source
     return Conventions(
@@ -148,7 +151,7 @@ class _Evidence:
     def _cells(self, kinds: tuple[str, ...]) -> str | None:
         """SQL for the cells of the fields of these kinds: text `x`, `heading` and `_line`."""
         fields = [f for f in self.fields if f.column.type in kinds and not f.constant]
-        if not fields:
+        if not fields or self.rows == 0:
             return None
         texts = ", ".join(cleaned(field, self.sheet, self.request) for field in fields)
         return f"""

@@ -1,8 +1,8 @@
 """One file into Parquet, in one pass: typed records, and beside them each bad row's faults."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -36,6 +36,7 @@ class Part:
 
     name: str
     parquet: str
+    bytes: int
     first_line: int
     headings: list[str]
     columns: list[str]
@@ -47,33 +48,25 @@ class Part:
     dot_may_group: bool
 
 
-class Ingester:
-    """Writes tables to `folder`. It can read `paths`, and no other file."""
-
-    def __init__(self, folder: Path, paths: list[Path]) -> None:
-        self._folder, self._paths = folder, paths
-
-    @cached_property
-    def _connection(self) -> Connection:
-        connection = connect(self._folder, *self._paths, spill=self._folder / "spill")
+@contextmanager
+def reading(folder: Path, paths: list[Path]) -> Iterator[Connection]:
+    """A connection for `ingest`, which can write in `folder` and read `paths`."""
+    with connect(folder, *paths, spill=folder / "spill") as connection:
         connection.execute(query("reading/values")).fetchall()
-        return connection
+        yield connection
 
-    def close(self) -> None:
-        if "_connection" in vars(self):
-            self._connection.close()
 
-    def ingest(self, name: str, data: Any, request: Request, stem: str) -> list[Part]:
-        """Write each table in `data`, a path or a frame, under a name that begins `stem`."""
-        parts: list[Part] = []
-        with TemporaryDirectory(dir=self._folder, prefix="scratch-") as temporary:
-            scratch, connection = Path(temporary), self._connection
-            tables = unpacked(name, data, request, scratch) if isinstance(data, Path) else None
-            for label, table in tables or [(name, data)]:
-                target = self._folder / f"{stem}-{len(parts)}.parquet"
-                ways = _ways_to_read(label, table, request, connection, scratch)
-                parts.append(_first_that_works(ways, label, request, connection, target))
-        return parts
+def ingest(name: str, data: Any, request: Request, shared: Connection, stem: Path) -> list[Part]:
+    """Write each table in `data`, a path or a frame, to a file whose path begins with `stem`."""
+    parts: list[Part] = []
+    with TemporaryDirectory(dir=stem.parent) as temporary, shared.cursor() as connection:
+        scratch = Path(temporary)
+        tables = unpacked(name, data, request, scratch) if isinstance(data, Path) else None
+        for label, table in tables or [(name, data)]:
+            target = stem.with_name(f"{stem.name}-{len(parts)}.parquet")
+            ways = _ways_to_read(label, table, request, connection, scratch)
+            parts.append(_first_that_works(ways, label, request, connection, target))
+    return parts
 
 
 def _ways_to_read(
@@ -128,7 +121,9 @@ def _write(sheet: Sheet, request: Request, connection: Connection, target: Path)
         rows, records_, bad = connection.execute(f"SELECT {counts} FROM {written}").fetchall()[0]
         return rows, records_, bad
 
-    conventions = infer(sheet, fields, request, connection, rows=_SAMPLE_ROWS)
+    # Most files need no evidence. A sample is worth its cost only where a second pass is dear.
+    sample = _SAMPLE_ROWS if (sheet.expected_rows or 0) > 20 * _SAMPLE_ROWS else 0
+    conventions = infer(sheet, fields, request, connection, rows=sample)
     rows, records, bad = copy(conventions)
     if sheet.expected_rows not in (None, rows):
         return None
@@ -137,6 +132,7 @@ def _write(sheet: Sheet, request: Request, connection: Connection, target: Path)
     return Part(
         sheet.name,
         target.name,
+        target.stat().st_size,
         sheet.first_line,
         sheet.headings,
         [field.column.name for field in fields],

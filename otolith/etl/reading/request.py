@@ -40,6 +40,13 @@ class Request:
         stacked = self.source.wide.columns if self.source.wide else ()
         return set(map(column_name, [*headings, *stacked, *self.contract.names]))
 
+    def names_among(self, cells: list[str]) -> int:
+        """How many of the expected names are in a row."""
+        row = column_name("".join(cells)).replace("_", "")
+        if not any(name.replace("_", "") in row for name in self.expected):  # most rows, quickly
+            return 0
+        return len(self.expected & set(map(column_name, cells)))
+
     def setting(self, key: str, *values: str) -> str:
         """The end of a remedy, such as `set decimal = "." under [sources.tickets]`."""
         if not self.adjustable:

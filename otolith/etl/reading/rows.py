@@ -11,7 +11,6 @@ import polars as pl
 from otolith.etl.reading.request import HEADER_SEARCH_LINES, MAX_COLUMNS, Request
 from otolith.etl.reading.sheet import Sheet
 from otolith.schemas.errors import DataError
-from otolith.schemas.source import column_name
 from otolith.schemas.wording import counted, spans
 from otolith.sql.engine import path_literal
 
@@ -28,7 +27,7 @@ def filled(cells: list[str]) -> int:
 
 def find_header(head: list[Row], request: Request) -> tuple[int, int]:
     """The header's position among the first rows, and how many expected names it holds."""
-    matches = [len(request.expected & set(map(column_name, cells))) for _, cells in head]
+    matches = [request.names_among(cells) for _, cells in head]
     if (line := request.source.header_line) is not None:
         position = next((i for i, row in enumerate(head) if row[0] >= line), len(head) - 1)
         return position, matches[position]
