@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, ClassVar
@@ -23,32 +24,47 @@ Data = Any
 """A path, a pattern or a list of them; or a polars, pandas or Arrow table."""
 
 
-@contextmanager
-def open_records(
-    data: Data,
-    kind: type[Source],
-    ledger: Ledger,
-    *,
-    name: str = "data",
-    product: str = "table",
-    settings: Mapping[str, Any] | None = None,
-    read: Overrides = (),
-    adjustable: bool = True,
-) -> Iterator[Records]:
-    """Records of one kind, in a warehouse that lasts as long as the block.
+@dataclass(frozen=True)
+class Scratch:
+    """A warehouse for one call. Its sources can be joined."""
 
-    `settings` are the source's, such as its column map. `read` holds the user's own, as
-    `--read decimal=,` gives them.
-    """
-    paths = _paths(data)
-    given = with_overrides({**(settings or {}), "path": paths or name}, read)
-    request = Request(parse_settings(kind, given, "--read"), None, adjustable)
-    files = [SourceFile(name, data, "")]
-    if paths:
-        files = find_files(request, Path(), ledger.about(source=name))
+    _warehouse: Warehouse
+    _ledger: Ledger
+
+    def load(
+        self,
+        data: Data,
+        kind: type[Source],
+        *,
+        name: str = "data",
+        product: str = "table",
+        settings: Mapping[str, Any] | None = None,
+        read: Overrides = (),
+        adjustable: bool = True,
+    ) -> Records:
+        """`settings` are the source's, such as its column map. `read` holds the user's own, as
+        `--read decimal=,` gives them."""
+        paths = paths_in(data)
+        given = with_overrides({**(settings or {}), "path": paths or name}, read)
+        request = Request(parse_settings(kind, given, "--read"), None, adjustable)
+        files = [SourceFile(name, data, "")]
+        if paths:
+            files = find_files(request, Path(), self._ledger.about(source=name))
+        self._warehouse.load(name, request, files)
+        return self._warehouse.open(name, product)
+
+
+@contextmanager
+def scratch_warehouse(ledger: Ledger) -> Iterator[Scratch]:
     with TemporaryDirectory(prefix="otolith-") as folder, Warehouse(Path(folder), ledger) as store:
-        store.load(name, request, files)
-        yield store.open(name, product)
+        yield Scratch(store, ledger)
+
+
+@contextmanager
+def open_records(data: Data, kind: type[Source], ledger: Ledger, **how: Any) -> Iterator[Records]:
+    """One source's records, for as long as the block lasts. `how` is as in `Scratch.load`."""
+    with scratch_warehouse(ledger) as scratch:
+        yield scratch.load(data, kind, **how)
 
 
 def read_table(path: Path, table: Contract) -> pl.DataFrame:
@@ -67,7 +83,8 @@ def read_table(path: Path, table: Contract) -> pl.DataFrame:
     return rows
 
 
-def _paths(data: Data) -> list[str]:
+def paths_in(data: Data) -> list[str]:
+    """The paths that `data` gives; none if it is a table."""
     items = data if isinstance(data, Sequence) and not isinstance(data, str) else [data]
     if all(isinstance(item, str | os.PathLike) for item in items):
         return [os.fspath(item) for item in items]

@@ -75,8 +75,8 @@ def run(
     """Make the package, fit the model and write the report. Only what has changed is redone.
 
     `project` is the project file or its folder, and `out` is by default `out` beside the file.
-    `force` redoes everything, and replaces a package that has been edited. `wait` is how many seconds to wait for
-    another run on the same output.
+    `force` redoes everything, and replaces a package that has been edited. `wait` is how many
+    seconds to wait for another run on the same output.
     """
     file = read_project(project, overrides)
     folder = Path(out) if out is not None else file.folder / "out"

@@ -50,7 +50,7 @@ class Trace:
 
 
 def trace(out: str | PathLike[str], table: str, /, **cell: Any) -> Trace:
-    """Trace one cell of a run's package, as in `trace("out", "removals", fleet="net", year=2019)`."""
+    """Trace one cell of a package, as in `trace("out", "removals", fleet="net", year=2019)`."""
     folder = output_folder(out)
     results, table = Results(folder), table.removesuffix(".csv")
     rows = _find_cell(results.package, table, cell)
