@@ -8,6 +8,7 @@ import polars as pl
 
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError
+from otolith.schemas.settings import Span
 from otolith.schemas.units import Unit, factor
 from otolith.schemas.wording import quoted
 
@@ -36,8 +37,8 @@ class Series:
     quantity: Quantity = "landings"
     currency: str | None = None
     """The calibration of a recreational series. None if no calibration bears on it."""
-    periods: pl.DataFrame | None = None
-    """`year` and `weight`, if the one row is a value for several years."""
+    period: Span | None = None
+    """A super-period: the row of its first year stands for all of them."""
 
     @classmethod
     def of(
@@ -79,14 +80,15 @@ def shared_currency(parts: Sequence[Series]) -> str | None:
     if len(currencies) > 1:
         raise DataError(
             f"series in the currencies {quoted(currencies)} are on different scales, and cannot "
-            'be joined. Convert one first, with a step { rule = "calibrate", ... }.'
+            "be joined. Declare a [[calibrations]] between them and set currency under "
+            "[recreational]."
         )
     return currencies[0] if currencies else None
 
 
 def added(parts: Sequence[Series]) -> Series:
     """The sum of independent series, in the unit and as the quantity of the first."""
-    if len(parts) > 1 and any(part.periods is not None for part in parts):
+    if len(parts) > 1 and any(part.period is not None for part in parts):
         raise DataError("a super-period value cannot be added to. Combine the series first.")
     unit = next((part.unit for part in parts if part.unit), None)
     rows = pl.concat(part.annual().in_unit(unit).rows for part in parts)

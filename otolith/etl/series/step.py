@@ -1,6 +1,7 @@
 """What every series rule has in common, and how rules are applied and recorded."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
@@ -47,36 +48,47 @@ class Step(Settings):
         return quantity
 
 
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put `place` in front of any error."""
+    try:
+        yield
+    except OtolithError as error:
+        raise type(error)(*(f"{place}: {problem}" for problem in error.problems)) from None
+
+
 def apply_steps(series: Series, steps: Iterable[Step], context: Context) -> Series:
     """Apply rules in order. Each changed year goes into the ledger, with before and after."""
     before = series.annual()
     for number, step in enumerate(steps, start=1):
-        try:
-            if series.periods is not None:
+        place = ", ".join(filter(None, [context.ledger.product, f"step {number} ({step.rule})"]))
+        with naming(place):
+            if series.period is not None:
                 raise SettingsError("no rule can follow a super-period. Put it last.")
             series = step.apply(series if step.by_cell else before, context)
-        except OtolithError as error:
-            heading = ", ".join(filter(None, [context.ledger.product, f"step {number}"]))
-            raise type(error)(*(f"{heading} ({step.rule}): {p}" for p in error.problems)) from None
         series = replace(series, quantity=step.gives(before.quantity))
         after = series.annual()
-        _record(step, before, after, context.ledger.about(unit=after.unit))
+        record_change(step.rule, before, after, context.ledger, step.why)
         before = after
     return before
 
 
-def _record(step: Step, before: Series, after: Series, ledger: Ledger) -> None:
-    old, new = before.by_year(), after.by_year()
-    old_cv, new_cv = before.by_year("cv"), after.by_year("cv")
+def record_change(
+    rule: str, before: Series | None, after: Series, ledger: Ledger, why: str | None = None
+) -> None:
+    """Enter each year of an annual series whose value or CV has changed."""
+    old, old_cv = (before.by_year(), before.by_year("cv")) if before else ({}, {})
+    new, new_cv = after.by_year(), after.by_year("cv")
+    converted = f"from {before.unit}" if before and before.unit not in (None, after.unit) else None
     for year in sorted(old | new):
-        cvs = (old_cv.get(year), new_cv.get(year))
-        if old.get(year) != new.get(year) or cvs[0] != cvs[1]:
-            shown = ["none" if cv is None else f"{cv:.3g}" for cv in cvs]
-            ledger.step(
-                step.rule,
+        was, now = (f"{cvs[year]:.3g}" if year in cvs else "none" for cvs in (old_cv, new_cv))
+        if old.get(year) != new.get(year) or was != now:
+            cv = None if was == now else f"CV {was} to {now}" if year in old else f"CV {now}"
+            ledger.about(unit=after.unit).step(
+                rule,
                 year=year,
                 before=old.get(year),
                 after=new.get(year),
-                why=step.why,
-                message=None if shown[0] == shown[1] else f"CV {shown[0]} to {shown[1]}",
+                why=why,
+                message="; ".join(filter(None, [converted, cv])) or None,
             )

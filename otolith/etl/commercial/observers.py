@@ -1,0 +1,85 @@
+"""From observer records and the fleet's effort or landings to the ratio estimator's inputs."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from otolith.etl.commercial.ratio import Estimate, ratio_estimate
+from otolith.etl.commercial.sources import Ratio
+from otolith.etl.records import Records
+from otolith.schemas.contract import FILE, LINE
+from otolith.schemas.errors import DataError, OtolithError
+from otolith.schemas.source import column_name
+from otolith.schemas.wording import counted, quoted
+from otolith.sql.engine import identifier
+
+
+def expand(observed: Records, fished: Records, column: str, ratio: Ratio) -> Estimate:
+    """Discards by year. `column` of `fished` is the fleet's total of what `ratio.by` samples.
+
+    It closes the accounts of both.
+    """
+    ratio = ratio.model_copy(
+        update={key: tuple(map(column_name, getattr(ratio, key))) for key in ("strata", "pool")}
+    )
+    trips, totals = _trips(observed, ratio), _totals(fished, column, ratio)
+    for records, table in ((observed, trips), (fished, totals)):
+        if table.is_empty():
+            raise DataError(f"{observed.about}: no records of {records.name} are left to use.")
+    for name in ratio.strata:
+        if strays := sorted(set(trips[name].drop_nulls()) - set(totals[name])):
+            observed.ledger.warn(
+                "unmatched strata",
+                f"trips were observed in {name} {quoted(strays)}, where {fished.name} has no "
+                "fishing. Do the two sources use the same codes?",
+            )
+    try:
+        return ratio_estimate(trips, totals, ratio, observed.ledger)
+    except OtolithError as error:
+        raise type(error)(f"{observed.about}: {error}") from None
+
+
+def _strata(records: Records, ratio: Ratio) -> str:
+    """As text, so that area 1 in one source is area "1" in the other."""
+    names = (identifier(records.column(name)) for name in ratio.strata if name != "year")
+    return "".join(f"regexp_replace(code({name}), '\\.0$', '') AS {name}, " for name in names)
+
+
+def _trips(observed: Records, ratio: Ratio) -> pl.DataFrame:
+    x = identifier(observed.column(ratio.by, number=True))
+    for borrowed in ratio.borrow:
+        first, last = borrowed.years
+        donor = "year BETWEEN {} AND {}".format(*borrowed.from_years)
+        observed = observed.where(
+            f"year NOT BETWEEN {first} AND {last} OR {donor}", rule="years that borrow a rate"
+        )
+    if place := observed.first(f"{x} IS NULL"):
+        observed.ledger.warn("no effort", f'{place}: set aside, since "{ratio.by}" is empty.')
+        observed = observed.where(f"{x} IS NOT NULL", rule=f"no {ratio.by}")
+    observed.use()
+    return observed.query(
+        f"""SELECT year, {_strata(observed, ratio)}
+            coalesce(trip, {FILE} || ':' || {LINE}) AS _trip, vessel,
+            stable_sum(discards) AS discards, stable_sum({x}) AS x
+        FROM records GROUP BY ALL ORDER BY ALL"""
+    )
+
+
+def _totals(fished: Records, column: str, ratio: Ratio) -> pl.DataFrame:
+    x = identifier(column)
+    counts: Mapping[str, str] = {"trips": "stable_sum(trips)", "trip": "count(DISTINCT trip)"}
+    n_trips = next((sql for name, sql in counts.items() if fished.has(name)), "NULL")
+    missing = fished.query(f"SELECT count(*) FROM records WHERE {x} IS NULL").item()
+    if missing:
+        fished.ledger.warn(
+            "no effort",
+            f'"{column}" is empty in {counted(missing, "record")} of {fished.name}, so the '
+            "discards of that fishing are missing from the estimate.",
+        )
+        fished = fished.where(f"{x} IS NOT NULL", rule=f"no {column}")
+    fished.use()
+    return fished.query(
+        f"""SELECT year, {_strata(fished, ratio)} stable_sum({x}) AS total,
+            {n_trips}::DOUBLE AS n_trips
+        FROM records GROUP BY ALL ORDER BY ALL"""
+    )

@@ -1,0 +1,15 @@
+-- Landings by year, fleet and state, after each factor in turn: the one full scan of the tickets.
+-- Three contributors a cell are enough to tell whether any sum of cells has three.
+SELECT
+    year,
+    fleet,
+    state,
+    count(*) AS records,
+    count(*) - count(amount) AS withheld,
+    stable_sum(amount) AS amount,
+    $sums,
+    coalesce(bool_or(confidential AND landed > 0), false) AS confidential,
+    $contributors
+FROM records
+GROUP BY year, fleet, state
+ORDER BY year, fleet, state
