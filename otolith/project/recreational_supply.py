@@ -1,5 +1,7 @@
 """Recreational sources as series of removals."""
 
+from typing import TYPE_CHECKING
+
 import polars as pl
 
 from otolith.etl.records import Records
@@ -11,15 +13,21 @@ from otolith.etl.recreational.microdata import MripCatch, MripTrips
 from otolith.etl.series.series import Quantity, Series, added
 from otolith.project.removals_supply import Draw, Supplier
 from otolith.schemas.errors import DataError, SettingsError
-from otolith.schemas.settings import Settings
 from otolith.schemas.units import dimension
 from otolith.schemas.wording import quoted
 from otolith.sql.engine import literal
 
+if TYPE_CHECKING:
+    pass
 
-class RecreationalSupplier(Supplier[Settings]):
+
+class RecreationalSupplier(Supplier["RemovalsSection"]):
     def held(self) -> list[tuple[str, Quantity]]:
-        fleets = dict.fromkeys(self._fleets_by_mode().values())
+        fleets = dict.fromkeys(self._fleets_by_mode().values()) or {
+            entry.fleet: None
+            for entry in self.section.removals
+            if entry.source == self.names and entry.fleet
+        }
         return [(fleet, quantity) for fleet in fleets for quantity in ("landings", "discards")]
 
     def series(self, draw: Draw) -> Series:
