@@ -18,10 +18,12 @@ from otolith.schemas.wording import quoted
 from otolith.sql.engine import literal
 
 if TYPE_CHECKING:
-    pass
+    from otolith.project.removals_settings import RemovalsSection
 
 
 class RecreationalSupplier(Supplier["RemovalsSection"]):
+    section: "RemovalsSection"
+
     def held(self) -> list[tuple[str, Quantity]]:
         fleets = dict.fromkeys(self._fleets_by_mode().values()) or {
             entry.fleet: None
