@@ -10,14 +10,64 @@ from otolith.version import __version__
 
 if TYPE_CHECKING:
     from otolith.examples.start import init
+    from otolith.package.contents import Package
+    from otolith.package.folder import read_package
+    from otolith.project.querying import query
+    from otolith.project.removals_tables import Removals, discards, landings, series
     from otolith.project.runner import Run, check, run
+    from otolith.project.tidy import tidy
+    from otolith.project.tracing import Trace, trace
+    from otolith.schemas.errors import (
+        DataError,
+        FitError,
+        OtolithError,
+        OtolithWarning,
+        OutputError,
+        SettingsError,
+    )
 
 _HOMES = {
     "examples.start": ["init"],
+    "package.contents": ["Package"],
+    "package.folder": ["read_package"],
+    "project.querying": ["query"],
+    "project.removals_tables": ["Removals", "discards", "landings", "series"],
     "project.runner": ["Run", "check", "run"],
+    "project.tidy": ["tidy"],
+    "project.tracing": ["Trace", "trace"],
+    "schemas.errors": [
+        "DataError",
+        "FitError",
+        "OtolithError",
+        "OtolithWarning",
+        "OutputError",
+        "SettingsError",
+    ],
 }
 
-__all__ = ["Run", "__version__", "check", "init", "run"]
+__all__ = [
+    "DataError",
+    "FitError",
+    "OtolithError",
+    "OtolithWarning",
+    "OutputError",
+    "Package",
+    "Removals",
+    "Run",
+    "SettingsError",
+    "Trace",
+    "__version__",
+    "check",
+    "discards",
+    "init",
+    "landings",
+    "query",
+    "read_package",
+    "run",
+    "series",
+    "tidy",
+    "trace",
+]
 
 
 def __getattr__(name: str) -> Any:
