@@ -1,0 +1,121 @@
+"""One fit of a model, and the verdict on whether it converged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from otolith.catchage.arrays import Array, Floats, State
+from otolith.catchage.compiled import Objective
+from otolith.catchage.model import Model
+from otolith.catchage.optimizer import Point, Problem, minimise
+from otolith.catchage.parameters import Label
+from otolith.catchage.starts import starting_values
+from otolith.schemas.wording import listing
+
+LARGEST_GRADIENT = 1e-3
+_FLAT = 1e-3
+"""A curvature below this is a standard error above 30, even with all else held."""
+_SINGULAR = 1e-9
+_MAY_BE_FLAT = ("fleets.", "initial.f")
+"""Selectivity and dispersion often level off. The size of the stock must not."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    model: Model
+    point: Point
+    """The estimated parameters, the objective and its gradient."""
+    hessian: Floats
+    state: State
+
+    @cached_property
+    def values(self) -> Floats:
+        """All parameters, fixed ones too."""
+        return self.model.parameters.expand(self.point.x)
+
+    @cached_property
+    def labels(self) -> list[Label]:
+        """Of the estimated parameters."""
+        return [self.model.parameters.labels[at] for at in self.model.parameters.free]
+
+    @cached_property
+    def on_bound(self) -> Array:
+        lower, upper = bounds(self.model)
+        return np.minimum(self.point.x - lower, upper - self.point.x) < 1e-6
+
+    @cached_property
+    def flat(self) -> Array:
+        """Which parameters have no effect on the objective where they stand."""
+        may_be = [label.name.startswith(_MAY_BE_FLAT) for label in self.labels]
+        return np.array(may_be, bool) & (np.abs(np.diag(self.hessian)) < _FLAT) & ~self.on_bound
+
+    @cached_property
+    def largest_gradient(self) -> float:
+        return problem_of(self.model).largest_gradient(self.point)
+
+    @cached_property
+    def covariance(self) -> Floats | None:
+        """None unless the Hessian is positive definite. Flat and bound parameters are held."""
+        inner = np.ix_(*[~(self.on_bound | self.flat)] * 2)
+        hessian = self.hessian[inner]
+        if (np.diag(hessian) <= 0).any():
+            return None
+        scale = np.outer(*[np.diag(hessian) ** -0.5] * 2)
+        try:
+            np.linalg.cholesky(hessian * scale - _SINGULAR * np.eye(len(hessian)))
+        except np.linalg.LinAlgError:
+            return None
+        covariance = np.zeros_like(self.hessian)
+        covariance[inner] = np.linalg.inv(hessian * scale) * scale
+        return covariance
+
+    @cached_property
+    def failure(self) -> str | None:
+        """Why this is no result, or None if it converged."""
+        if not np.isfinite(self.point.value):
+            return "the likelihood cannot be computed at the starting values"
+        if self.largest_gradient > LARGEST_GRADIENT:
+            steepest = np.argmax(np.abs(self.point.gradient) == self.largest_gradient)
+            return (
+                f"the largest gradient is {self.largest_gradient:.2g}, on {self.labels[steepest]}"
+            )
+        if self.covariance is None:
+            return (
+                "the Hessian is not positive definite: the data do not determine "
+                f"{listing(self._least_determined())}"
+            )
+        return self._lost_scale()
+
+    def _least_determined(self) -> list[str]:
+        inner = np.flatnonzero(~(self.on_bound | self.flat))
+        axis = np.abs(np.linalg.eigh(self.hessian[np.ix_(inner, inner)])[1][:, 0])
+        leading = inner[np.argsort(-axis)[: (axis > 0.5 * axis.max()).sum()]]
+        return list(dict.fromkeys(self.labels[at].name for at in leading))[:5]
+
+    def _lost_scale(self) -> str | None:
+        """A stock that runs off to infinity has a tiny gradient too, and means nothing."""
+        assert self.covariance is not None
+        for at, label in enumerate(self.labels):
+            if label.name == "log_r0" and self.covariance[at, at] > 10**2:
+                return "the data do not determine the size of the stock (log_r0)"
+        return None
+
+
+def bounds(model: Model) -> tuple[Floats, Floats]:
+    """Of the estimated parameters."""
+    parameters = model.parameters
+    return parameters.lower[parameters.free], parameters.upper[parameters.free]
+
+
+def problem_of(model: Model) -> Problem:
+    """The model as the optimizer sees it."""
+    return Problem(Objective(model), *bounds(model))
+
+
+def estimate(model: Model, start: Floats | None = None) -> Estimate:
+    """Fit the model with its weights as they are. `start` holds all parameters, if it is given."""
+    objective = Objective(model)
+    values = starting_values(model, objective) if start is None else start
+    point, hessian = minimise(Problem(objective, *bounds(model)), values[model.parameters.free])
+    return Estimate(model, point, hessian, objective.state(model.parameters.expand(point.x)))

@@ -1,0 +1,84 @@
+"""A model that is ready to fit: plain arrays, and the names of their axes. It can be pickled."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+from otolith.catchage.arrays import Data, Floats, Parameters, Structure
+from otolith.catchage.parameters import ParameterSet
+from otolith.catchage.settings import ModelSettings
+
+CompositionTable = Literal["age_comps", "length_comps"]
+COMPOSITION_TABLES: tuple[CompositionTable, ...] = ("age_comps", "length_comps")
+
+
+class Stream(NamedTuple):
+    """One fleet's landings, or its dead discards."""
+
+    fleet: str
+    landed: bool
+    unit: str
+
+    @property
+    def quantity(self) -> str:
+        return "landings" if self.landed else "dead_discards"
+
+
+class Sample(NamedTuple):
+    """What is known of a row of an index or a composition, beyond the numbers that are fitted."""
+
+    year: int
+    month: float
+    confidential: bool
+    n_fish: float | None = None
+    pooled: bool = False
+
+
+class CompositionSeries(NamedTuple):
+    fleet: str
+    discarded: bool
+    bins: tuple[float, ...]
+    francis: bool
+    """Whether its weight is iterated."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.fleet}/discarded" if self.discarded else self.fleet
+
+
+@dataclass(frozen=True)
+class Model:
+    settings: ModelSettings
+    structure: Structure
+    data: Data
+    parameters: ParameterSet
+    years: range
+    ages: range
+    terminal_year: int
+    """The year of the status. Before the last of `years` only in a retrospective run."""
+    ssb_unit: str
+    streams: tuple[Stream, ...]
+    confidential_removals: Any
+    """(stream, year)."""
+    indices: tuple[str, ...]
+    compositions: dict[CompositionTable, tuple[CompositionSeries, ...]]
+    samples: dict[str, tuple[Sample, ...]]
+    """The rows of `indices`, `age_comps` and `length_comps`."""
+    selectivities: dict[tuple[str, bool], Any]
+    """The curve in each year, by fleet and by whether the fish are discards."""
+
+    @property
+    def n_years(self) -> int:
+        """Up to the terminal year."""
+        return self.terminal_year - self.years[0] + 1
+
+    def unpack(self, values: Floats) -> Parameters:
+        return self.structure.unpack(values)
+
+    def with_data(self, part: str, **arrays: Any) -> "Model":
+        """A copy with other values, as in `with_data("biology", natural_mortality=m)`."""
+        changed = getattr(self.data, part)._replace(**arrays)
+        return replace(self, data=self.data._replace(**{part: changed}))
+
+    def fixing(self, fixed: dict[str, float]) -> "Model":
+        """A copy with parameters held at given values, as in `fixing({"steepness": 0.6})`."""
+        return replace(self, parameters=self.parameters.fixing(fixed))

@@ -1,0 +1,94 @@
+"""From a package to a converged fit, and from that to all of its tables."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from otolith.catchage.assembly.build import build_model
+from otolith.catchage.benchmarks import benchmark_unit, benchmarks, regime
+from otolith.catchage.convergence import high_correlations, require_convergence, warn_of_doubts
+from otolith.catchage.estimation import Estimate
+from otolith.catchage.model import COMPOSITION_TABLES
+from otolith.catchage.reweighting import fit_weighted
+from otolith.catchage.tables import fits, stock
+from otolith.catchage.uncertainty import standard_errors
+from otolith.package.contents import Package
+from otolith.schemas.ledger import Ledger
+from otolith.schemas.wording import listing
+
+
+def fit_package(package: Package, ledger: Ledger) -> Estimate:
+    """The converged fit, with its weights iterated and its doubts in the ledger, or a FitError."""
+    fit = fit_weighted(build_model(package, ledger), ledger)
+    require_convergence(fit)
+    warn_of_doubts(fit, ledger)
+    _note_benchmarks(fit, ledger)
+    return fit
+
+
+def status(fit: Estimate) -> dict[str, float]:
+    """The benchmarks. NaN where one does not exist."""
+    found = benchmarks(fit.model, regime(fit.model, fit.values, fit.state))
+    return {name: float(value) for name, value in found.items()}
+
+
+def result_tables(fit: Estimate) -> dict[str, pl.DataFrame]:
+    model, found, errors = fit.model, status(fit), standard_errors(fit)
+    current = regime(model, fit.values, fit.state)
+    return {
+        "benchmarks": pl.DataFrame(
+            {
+                "quantity": list(found),
+                "value": list(found.values()),
+                "unit": [benchmark_unit(model, name) for name in found],
+                "se": [errors.benchmarks[name] for name in found],
+            }
+        ).fill_nan(None),
+        "time_series": stock.time_series(fit, current, found, errors),
+        "at_age": stock.at_age(fit),
+        "removals_at_age": stock.removals_at_age(fit),
+        "selectivity": stock.selectivity(fit, current),
+        "equilibrium": stock.equilibrium_curves(current, found),
+        "removals": fits.removals(fit),
+        "indices": fits.indices(fit),
+        **{table: fits.compositions(fit, table) for table in COMPOSITION_TABLES},
+        "composition_means": pl.concat(fits.composition_means(fit, t) for t in COMPOSITION_TABLES),
+        "likelihood": fits.likelihood(fit),
+        "parameters": fits.parameters(fit, errors.parameters),
+        "correlations": high_correlations(fit),
+    }
+
+
+def _note_benchmarks(fit: Estimate, ledger: Ledger) -> None:
+    model, settings, found = fit.model, fit.model.settings.benchmarks, status(fit)
+    recent = fit.state.f[:, : model.n_years][:, -settings.recent_years :] > 0
+    if partial := [
+        f"{model.streams[k].quantity} of {model.streams[k].fleet}"
+        for k in np.flatnonzero(recent.any(axis=1) & ~recent.all(axis=1))
+    ]:
+        ledger.assume(
+            "recent F",
+            f"F is 0 in some of the last years for {listing(partial)}, so the benchmarks use "
+            "its plain mean and not its geometric mean.",
+        )
+    if settings.msy_proxy:
+        ledger.assume(
+            "MSY proxy",
+            f"The benchmarks named for MSY are those of {settings.msy_proxy:.0%} SPR, with mean "
+            "recruitment.",
+        )
+    if not recent.any():
+        ledger.warn("no benchmarks", "There is no fishing in the last years to base benchmarks on.")
+    elif math.isnan(found["f_msy"]) and not settings.msy_proxy:
+        ledger.warn(
+            "no MSY",
+            f"Equilibrium yield has no maximum at any F up to {settings.max_f:g}, so there are no "
+            "MSY benchmarks and no status. Set model.benchmarks.msy_proxy to an SPR, such as 0.3.",
+        )
+    wanted = {spr: f"f_spr{100 * spr:g}" for spr in settings.spr}
+    wanted |= {settings.msy_proxy: "f_msy"} if settings.msy_proxy else {}
+    if beyond := [f"{spr:.0%}" for spr, name in wanted.items() if math.isnan(found[name])]:
+        ledger.warn(
+            "no SPR benchmark", f"No F up to {settings.max_f:g} lowers SPR to {listing(beyond)}."
+        )

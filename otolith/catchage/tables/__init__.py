@@ -1,0 +1,1 @@
+"""A fit as the tables of its results folder."""
