@@ -14,7 +14,7 @@ from otolith.etl.series.step import Context, apply_steps, naming, record_change
 from otolith.project import recreational
 from otolith.project.inputs import Inputs
 from otolith.project.removals_plan import Part, Plan
-from otolith.project.removals_settings import Removal, RemovalsSection
+from otolith.project.removals_settings import ALL_YEARS, Removal, RemovalsSection
 from otolith.project.removals_supply import Draw
 from otolith.schemas.errors import DataError, OtolithError, Problems, SettingsError
 from otolith.schemas.periods import in_each_year
@@ -32,7 +32,6 @@ SOURCES: tuple[type[Source], ...] = (
     sources.EffortSource,
     *recreational.SOURCES,
 )
-_ALL_YEARS = (1800, 2200)
 
 
 def build_removals(section: RemovalsSection, inputs: Inputs) -> Product:
@@ -119,7 +118,7 @@ class _Builder:
     def _maker(self, name: str) -> Callable[[], Series]:
         if name in self._section.series:
             self.working.append(part := self._plan.working(name))
-            return lambda: self._made(part, _ALL_YEARS)
+            return lambda: self._made(part, ALL_YEARS)
         if parts := [part for part in self._parts if part.total == name]:
             return lambda: self._total(name, parts)
         indices = _indices(self._inputs)
@@ -163,6 +162,7 @@ class _Builder:
             lambda name, *kinds: inputs.records(
                 name, f"{part.product}/rule {next(opened)}", *kinds
             ),
+            part.fleet,
         )
         series = self._drawn(part, years, context)
         if series.currency:

@@ -14,6 +14,8 @@ from otolith.schemas.periods import ByPeriod
 from otolith.schemas.settings import Filter, Name, Settings, Why
 from otolith.schemas.units import Unit
 
+ALL_YEARS = (1800, 2200)
+
 STEPS: tuple[type[Step], ...] = (
     *(filling.ReplaceImprecise, filling.Interpolate, filling.FillMean, filling.FillRatio),
     *(joining.ShareOf, joining.Splice, joining.Combine, joining.TimesRate, joining.Equilibrium),
@@ -104,6 +106,6 @@ class RemovalsSection(recreational.RecreationalSection):
     series: dict[Name, Recipe] = {}
     """Series for the rules of `[[removals]]` to draw on, such as effort or an older survey."""
     precedence: tuple[Precedence, ...] = ()
-    """Where an entry lists sources of landings, the exceptions to the order of that list."""
+    """Where an entry lists several sources, the exceptions to the order of that list."""
     left_out: tuple[LeftOut, ...] = ()
     """Series in the sources that no entry takes."""

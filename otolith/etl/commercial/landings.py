@@ -41,7 +41,10 @@ def landings_records(
     source = records.source
     assert isinstance(source, CommercialSource)
     if isinstance(source, NoaaLandingsSource):
-        records = as_landings(records).where("sector = 'commercial'", rule="recreational rows")
+        records = as_landings(records)
+    if column := next((name for name in ("sector", "collection") if name in records.schema), None):
+        commercial = f"code({column}) IS DISTINCT FROM 'RECREATIONAL'"
+        records = records.where(commercial, rule="recreational rows")
     records = records.filtered(filters)
     wanted = [*source.species, *(c for g in source.unclassified for c in (*g.species, *g.among))]
     records = _of_species(records, source, wanted)

@@ -1,5 +1,7 @@
 """NOAA's published commercial landings: FOSS downloads, and the older monthly query."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from otolith.etl.records import Records
@@ -12,8 +14,9 @@ _MONTH = f"""coalesce(list_position([{literals(_MONTHS)}], left(code(month), 3))
     list_position(range(1, 13), TRY_CAST(month AS INTEGER)))"""
 
 
-def is_download(records: Records) -> bool:
-    return records.has("pounds") or records.has("confidentiality")
+def is_download(columns: Collection[str]) -> bool:
+    marks = ("nmfs_name", "confidentiality", "metric_tons", "dollars", "$")
+    return "year" in columns and "pounds" in columns and any(name in columns for name in marks)
 
 
 def as_landings(records: Records) -> Records:

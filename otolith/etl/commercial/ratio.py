@@ -167,9 +167,22 @@ def _total(drawn: Drawn, trips: int) -> dict[str, float | None]:
     terms = np.zeros(trips)
     for weight, rate in _weighted(drawn):
         terms[rate.trips] += weight * rate.terms
-    se = math.sqrt((terms**2).sum())
+    se = max(math.sqrt((terms**2).sum()), _between_years(drawn))
     value = math.fsum(weight * rate.value for weight, rate in _weighted(drawn))
     return {"value": value, "se": None if math.isnan(se) else se}
+
+
+def _between_years(drawn: Drawn) -> float:
+    """The error of a borrowed rate: this year's may differ from the mean as any other's does."""
+    n = max(len(found) for _, found in drawn)
+    if n < 2:
+        return 0.0
+    totals = np.zeros(n)
+    for cell, found in drawn:
+        rates = [rate.value for rate in found]
+        # A stratum that some of the years lack cannot be lined up, and is taken at its mean.
+        totals += cell["total"] * (np.array(rates) if len(rates) == n else np.mean(rates or 0))
+    return float(totals.std(ddof=1) * math.sqrt(1 + 1 / n))
 
 
 def _stratum_row(cell: Stratum, found: list[_Rate], rates: _Rates) -> Stratum:

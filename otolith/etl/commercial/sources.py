@@ -224,7 +224,7 @@ class Expansion(Ratio):
 
 
 class Precedence(Settings):
-    """Says which of an entry's sources of landings stands for some states and years."""
+    """Says which of an entry's overlapping sources stands for some states and years."""
 
     source: str
     """The source that is used there. The others are set aside."""

@@ -70,7 +70,10 @@ class ReplaceImprecise(Step):
         for year in flagged:
             donors = _neighbours(year, precise)
             value = statistics.fmean(row["value"] for row in donors)
-            replaced.append(derived_row(year, value, rows[year]["cv"], donors))
+            row = derived_row(year, value, rows[year]["cv"], donors)
+            replaced.append(
+                row | {"confidential": row["confidential"] or rows[year]["confidential"]}
+            )
         return with_rows(series, replaced)
 
 

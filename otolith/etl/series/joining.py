@@ -107,13 +107,15 @@ class Combine(Step):
     rule: Literal["combine"] = "combine"
     series: Names
     """The other series: one, or a list."""
+    cv: Literal["independent", "weighted"] = "independent"
+    """`weighted` takes the mean of the CVs, weighted by value, in place of adding variances."""
 
     def apply(self, series: Series, context: Context) -> Series:
         for name in self.series:
             other = context.series(name)
             folded: Quantity | None = "dead_discards" if series.quantity == "landings" else None
             _check_quantity(series, other, name, also=folded)
-            series = added(_on_one_scale(series, other, name))
+            series = added(_on_one_scale(series, other, name), weighted=self.cv == "weighted")
         return series
 
 

@@ -86,20 +86,26 @@ def shared_currency(parts: Sequence[Series]) -> str | None:
     return currencies[0] if currencies else None
 
 
-def added(parts: Sequence[Series]) -> Series:
-    """The sum of independent series, in the unit and as the quantity of the first."""
+def added(parts: Sequence[Series], *, weighted: bool = False) -> Series:
+    """The sum of series, in the unit and as the quantity of the first.
+
+    Variances add; or if `weighted`, standard errors do, which is the weighted mean of the CVs.
+    """
     if len(parts) > 1 and any(part.period is not None for part in parts):
         raise DataError("a super-period value cannot be added to. Combine the series first.")
     unit = next((part.unit for part in parts if part.unit), None)
     rows = pl.concat(part.annual().in_unit(unit).rows for part in parts)
-    return replace(parts[0], rows=_summed(rows), unit=unit, currency=shared_currency(parts))
+    return replace(
+        parts[0], rows=_summed(rows, weighted), unit=unit, currency=shared_currency(parts)
+    )
 
 
-def _summed(rows: pl.DataFrame) -> pl.DataFrame:
+def _summed(rows: pl.DataFrame, weighted: bool = False) -> pl.DataFrame:
     """A total with an unknown part is a lower bound, and one with an unknown CV has none."""
     value, cv = pl.col("value"), pl.col("cv")
     total = value.sort().sum()  # sorted, so that the order of the rows never shows
-    cv_of_total = ((cv * value) ** 2).sort().sum().sqrt() / total
+    se = (cv * value).sort()
+    cv_of_total = (se.sum() if weighted else (se**2).sum().sqrt()) / total
     some_unknown = value.is_null().any() & value.is_not_null().any()
     return (
         rows.group_by("year")

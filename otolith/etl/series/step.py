@@ -25,6 +25,8 @@ class Context:
     """Another series, finished and annual: a `[series.NAME]`, `FLEET/QUANTITY`, `indices/NAME`."""
     records: Callable[..., Records]
     """`records(name, *kinds)` opens a source, with an account of its own that must be closed."""
+    fleet: str | None = None
+    """The fleet whose series it is."""
     details: list[tuple[str, pl.DataFrame]] = field(default_factory=list)
     """Working tables for the report. The runner adds the columns `fleet` and `quantity`."""
 

@@ -1,0 +1,33 @@
+"""`tidy`: an agency's download as a plain table, recognised by its layout."""
+
+from os import PathLike
+from pathlib import Path
+
+from otolith.etl.commercial.noaa import is_download, tidy_landings
+from otolith.etl.commercial.sources import NoaaLandingsSource
+from otolith.etl.tables import open_records
+from otolith.project.removals_tables import Removals
+from otolith.schemas.errors import DataError
+from otolith.schemas.ledger import Ledger
+from otolith.schemas.settings import Overrides
+from otolith.schemas.source import Source
+from otolith.schemas.wording import quoted
+
+
+def tidy(file: str | PathLike[str], *, read: Overrides = ()) -> Removals:
+    """NOAA's commercial landings or MRIP estimates, with a row for each amount in the file.
+
+    The table has `year`, what else the file tells rows apart by, then `sector`, `quantity`,
+    `value`, `unit`, `cv` and `confidential`. A withheld value is empty, never 0.
+    """
+    path, ledger = Path(file), Ledger()
+    with open_records(path, Source, Ledger(), name=path.name, read=read) as records:
+        columns = [name for name in records.schema if not name.startswith("_")]
+    if not is_download(columns):
+        raise DataError(
+            f"{path} is not in a layout that otolith knows: its columns are {quoted(columns)}.\n"
+            "Give a download of NOAA's commercial landings or MRIP estimates as it came. For "
+            "other files, map the columns under [sources] in a project file."
+        )
+    with open_records(path, NoaaLandingsSource, ledger, name=path.name, read=read) as records:
+        return Removals.of(tidy_landings(records), ledger)

@@ -1,0 +1,1 @@
+"""Drawing functions: frames in, a figure out."""

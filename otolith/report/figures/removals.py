@@ -1,0 +1,42 @@
+"""Figures of removals."""
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from otolith.report.style import GREY, INK, panels, year_axis
+from otolith.schemas.units import log_se
+
+
+def removal_series(rows: pl.DataFrame, colours: dict[str, str]) -> Figure:
+    """A panel for each fleet and quantity.
+
+    `rows` are the package's, with `made` (a rule gave the value), `replaced` (the value that it
+    took the place of) and `last_year` (of a super-period).
+    """
+    groups = rows.partition_by("fleet", "quantity", maintain_order=True)
+    figure, axes = panels(len(groups), columns=3 if len(groups) > 4 else 2, height=1.8, sharex=True)
+    for panel, series in zip(axes, groups, strict=True):
+        fleet, quantity, unit = series.select("fleet", "quantity", "unit").row(0)
+        colour = colours[fleet]
+        for period in series.drop_nulls(["last_year", "value"]).iter_rows(named=True):
+            panel.hlines(period["value"], period["year"], period["last_year"], colour, lw=3)
+        annual = series.filter(pl.col("last_year").is_null())
+        if annual.height:
+            every_year = pl.int_range(annual["year"][0], annual["year"][-1] + 1, eager=True)
+            annual = every_year.to_frame("year").join(annual, "year", "left", maintain_order="left")
+            year, value = annual["year"].to_numpy(), annual["value"].to_numpy()
+            spread = np.exp(1.96 * log_se(annual["cv"].fill_null(0).to_numpy()))
+            panel.fill_between(year, value / spread, value * spread, color=colour, alpha=0.2, lw=0)
+            panel.plot(year, value, color=colour, marker="o", markersize=1.5)
+            made = annual.filter("made")
+            panel.plot(made["year"], made["value"], "o", color=INK, markerfacecolor="white")
+            panel.plot(year, annual["replaced"], "x", color=GREY)
+        panel.set_title(f"{fleet}\n{quantity.replace('_', ' ')} ({unit})", fontsize=8.5)
+        panel.set_ylim(bottom=0)
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        panel.tick_params(labelbottom=True, labelsize=8)
+        year_axis(panel)
+        panel.locator_params(nbins=4)
+    return figure

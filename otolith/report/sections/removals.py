@@ -1,0 +1,135 @@
+"""Landings and discards: how they were made, the series, and what each rule changed."""
+
+from typing import Any
+
+import polars as pl
+
+from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
+from otolith.report.figures.removals import removal_series
+from otolith.report.results import Results
+from otolith.report.style import colours
+from otolith.schemas.wording import listing, spans
+
+_REPLACING = ("replace_imprecise", "override")
+_MAKING = (*_REPLACING, "interpolate", "fill_mean", "fill_ratio")
+
+
+def section(results: Results) -> Section | None:
+    package = results.package
+    rows = package["removals"]
+    if rows.is_empty():
+        return None
+    rows = rows.with_columns(pl.when(~pl.col("confidential")).then(pl.col("value", "cv")))
+    steps = results.ledger.filter(
+        pl.col("action") == "step", pl.col("product").str.contains("^(removals|series)/")
+    )
+    blocks: list[Block] = [Paragraph(_methods(results.settings, rows))]
+    drawn = _marked(rows.filter(pl.col("quantity") != "equilibrium_catch"), steps, results)
+    if drawn["value"].count():
+        blocks.append(
+            Figure(
+                "removals",
+                "Removals by fleet, in the unit of each panel, with 95% limits. A hollow point "
+                "was filled or replaced by a rule, and a cross is the value replaced. A bar is "
+                "one value for several years.",
+                "A line over the years for each fleet's landings and discards.",
+                lambda: removal_series(drawn, colours(package["fleets"]["fleet"])),
+            )
+        )
+    if (rules := _rules(steps)).height:
+        blocks.append(Table("removal_rules", "The rules applied to each series, in order.", rules))
+    if (observed := results.details("discard_years")) is not None:
+        blocks.append(Table("observers", "The trips behind the ratio estimates.", _trips(observed)))
+    for name, part in (
+        ("landings", rows.filter(pl.col("quantity").is_in(["landings", "equilibrium_catch"]))),
+        ("discards", rows.filter(pl.col("quantity").str.ends_with("discards"))),
+    ):
+        if part.height:
+            caption = f"{name.capitalize()} by year and fleet. An empty cell is none, or withheld."
+            blocks.append(Table(name, caption, _wide(part)))
+    return Section("Removals", blocks)
+
+
+def _methods(settings: dict[str, Any], rows: pl.DataFrame) -> str:
+    entries = settings.get("removals", [])
+    said = [f"Removals are given for {listing(rows['fleet'].unique(maintain_order=True))}."]
+    if settings.get("stock", {}).get("start_month", 1) != 1:
+        said.append("Years are fishing years, named for the calendar year that they start in.")
+    for name, source in settings.get("sources", {}).items():
+        done = {
+            "whole_weight": "converted to whole weight",
+            "boundaries": "cut to the stock's boundary",
+            "unclassified": "raised by the species' share of unclassified landings",
+            "unassigned": "given other and unknown gears in proportion to each year's known ones",
+        }
+        if used := [text for key, text in done.items() if source.get(key)]:
+            said.append(f"Landings from {name} were {listing(used)}.")
+    for entry in (entry for entry in entries if "expand" in entry):
+        expand = entry["expand"]
+        pool = f"; thin strata were pooled over {', then '.join(expand.get('pool', []))}"
+        said.append(
+            f"Discards of {entry.get('fleet', 'observed fleets')} are the observed ratio to "
+            f"{expand.get('by', 'effort')}, times the total in {expand['to']}, by "
+            f"{listing(['year', *expand.get('strata', [])])}{pool if expand.get('pool') else ''}."
+        )
+    if currencies := rows["currency"].drop_nulls().unique(maintain_order=True).to_list():
+        said.append(f"Recreational series are in the currency {listing(currencies)}.")
+    for flag, text in (
+        ("confidential", "Withheld as confidential"),
+        ("lower_bound", "Lower bounds, since some amounts were not given"),
+    ):
+        flagged = rows.filter(flag).group_by("fleet", "quantity", maintain_order=True).agg("year")
+        cells = [f"{f} {q.replace('_', ' ')} in {spans(y)}" for f, q, y in flagged.iter_rows()]
+        said += [f"{text}: {'; '.join(cells)}."] if cells else []
+    return " ".join(said)
+
+
+def _marked(rows: pl.DataFrame, steps: pl.DataFrame, results: Results) -> pl.DataFrame:
+    """Each row with whether a rule made it, the value that it replaced, and a period's end."""
+    rule = pl.col("rule")
+    changes = steps.group_by("product", "year").agg(
+        made=rule.is_in(_MAKING).any(),
+        # Only a last step's `before` is on the scale of the package's value.
+        replaced=pl.when(rule.last().is_in(_REPLACING)).then(pl.col("before").last()),
+    )
+    ends = results.package["periods"].group_by("series", "period").agg(last_year=pl.max("year"))
+    return (
+        rows.with_columns(
+            product=pl.format("removals/{}/{}", "fleet", "quantity"),
+            series=pl.format("removals/{}", "fleet"),
+        )
+        .join(changes, ["product", "year"], "left", maintain_order="left")
+        .join(ends, ["series", "period"], "left", maintain_order="left")
+        .with_columns(replaced=pl.when(~pl.col("confidential")).then("replaced"))
+    )
+
+
+def _rules(steps: pl.DataFrame) -> pl.DataFrame:
+    rules = steps.drop_nulls("why").group_by("product", "rule", "why", maintain_order=True)
+    found = rules.agg(pl.col("year").drop_nulls())
+    return found.select(
+        Series=pl.col("product").str.strip_prefix("removals/"),
+        Rule="rule",
+        Changed=pl.Series([spans(years) for years in found["year"].to_list()], dtype=pl.String),
+        Why="why",
+    )
+
+
+def _trips(years: pl.DataFrame) -> pl.DataFrame:
+    return years.group_by(Fleet="fleet", maintain_order=True).agg(
+        (pl.col("n_observed") > 0).sum().alias("Years observed"),
+        pl.col("n_observed").sum().alias("Trips"),
+        pl.col("cv").median().alias("Median CV"),
+        (100 * pl.col("share_pooled").max()).alias("Most of a year's fishing pooled (%)"),
+    )
+
+
+def _wide(rows: pl.DataFrame) -> pl.DataFrame:
+    kind = pl.col("quantity").replace_strict(
+        {"dead_discards": ", dead", "equilibrium_catch": ", equilibrium"}, default=""
+    )
+    span = pl.format(", {}", "period").fill_null("")
+    named = rows.select(
+        Year="year", heading=pl.format("{}{}{} ({})", "fleet", kind, span, "unit"), value="value"
+    )
+    return named.pivot("heading", index="Year", values="value").sort("Year")
