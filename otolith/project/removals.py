@@ -54,7 +54,8 @@ def build_removals(section: RemovalsSection, inputs: Inputs) -> Product:
             products.append(builder.rows(name))
     problems.raise_any()
     plan.note_what_is_left(parts, builder.working)
-    for name in section.series.keys() - builder.finished.keys():
+    plan.warn_of_overlaps(parts)
+    for name in sorted(section.series.keys() - builder.finished.keys()):
         inputs.ledger.warn("series not used", f"no rule uses [series.{name}].")
     return Product.combined([*products, *builder.details])
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 from otolith.etl.commercial.sources import (
@@ -24,7 +25,7 @@ from otolith.project.removals_sources import (
 from otolith.project.removals_supply import Supplier
 from otolith.schemas.errors import Problems, SettingsError
 from otolith.schemas.source import Source, column_name
-from otolith.schemas.wording import listing, quoted
+from otolith.schemas.wording import listing, quoted, spans
 
 _SUPPLIERS: dict[type[Source], type[Supplier[Any]]] = {
     LandingsSource: LandingsSupplier,
@@ -166,6 +167,25 @@ class Plan:
                     if not any(p.fleet in (None, fleet) and p.quantity == quantity for p in takers)
                 ]
             self._note(names, left)
+
+    def warn_of_overlaps(self, parts: list[Part]) -> None:
+        """Sources of landings in separate entries are added, even where they cover the same."""
+        for total in dict.fromkeys(part.total for part in parts):
+            places = [
+                (supplier.names, supplier.places(part.fleet, part.recipe.filters))
+                for part in parts
+                if part.total == total
+                and isinstance(supplier := self.supplier(part.recipe, part.key), LandingsSupplier)
+            ]
+            for (first, own), (second, other) in combinations(places, 2):
+                if first != second and (both := own & other):
+                    self._inputs.ledger.about(product=f"removals/{total}").warn(
+                        "overlapping sources",
+                        f"{listing([*first, *second])} both have landings in "
+                        f"{listing(sorted({state or 'no stated state' for _, state in both}))}, "
+                        f"{spans(year for year, _ in both)}, and are added. If those are the same "
+                        "fish, list the sources in one entry, in order of precedence.",
+                    )
 
     def _columns_left(self, source: str, parts: list[Part]) -> list[str]:
         taken = {"year"}

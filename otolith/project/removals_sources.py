@@ -36,13 +36,13 @@ class LandingsSupplier(Supplier[RemovalsSection]):
         self._scans: dict[object, tuple[Landings, Ledger]] = {}
 
     def held(self) -> list[tuple[str, Quantity]]:
-        fleets = self.scanned((), self.inputs.stock.years)[0].fleets
+        fleets = self._scanned((), self.inputs.stock.years)[0].fleets
         return [(fleet, "landings") for fleet in self.inputs.fleets if fleet in fleets]
 
     def series(self, draw: Draw) -> Series:
         if draw.quantity != "landings":
             raise SettingsError(f"{draw.product}: {quoted(self.names)} holds only landings.")
-        landings, scan = self.scanned(draw.filters, draw.years)
+        landings, scan = self._scanned(draw.filters, draw.years)
         ledger = self.inputs.ledger.about(product=draw.product)
         for entry in scan.entries:
             # What is said of the source as a whole is said once, and not for each fleet.
@@ -52,7 +52,12 @@ class LandingsSupplier(Supplier[RemovalsSection]):
                 ledger.entries.append(entry)
         return landings.series(draw.fleet, ledger)
 
-    def scanned(self, filters: tuple[Filter, ...], years: Span) -> tuple[Landings, Ledger]:
+    def places(self, fleet: str | None, filters: tuple[Filter, ...]) -> set[tuple[int, str | None]]:
+        """The years and states in which a fleet has records."""
+        cells = self._scanned(filters, self.inputs.stock.years)[0].cells
+        return set(cells.filter("chosen", fleet=fleet).select("year", "state").iter_rows())
+
+    def _scanned(self, filters: tuple[Filter, ...], years: Span) -> tuple[Landings, Ledger]:
         if (filters, years) not in self._scans:
             inputs, scan, sources = self.inputs, Ledger(source=", ".join(self.names)), []
             for name in self.names:
@@ -69,8 +74,7 @@ class LandingsSupplier(Supplier[RemovalsSection]):
         return self._scans[filters, years]
 
 
-def _of_fleet(records: Records, inputs: Inputs, draw: Draw, filters: bool = True) -> Records:
-    records = records.filtered(draw.filters if filters else ())
+def _of_fleet(records: Records, inputs: Inputs, draw: Draw) -> Records:
     records = in_fishing_years(records, inputs.stock.start_month, draw.years)
     if draw.fleet is None or not (records.has("fleet") or records.has("gear")):
         return records.derive(fleet=literal(draw.fleet))
@@ -102,7 +106,8 @@ class ObserverSupplier(Supplier[Recipe]):
                 f"{draw.product}: {observed.name} holds {source.quantity}. Correct `quantity`."
             )
         fished, column = self._fished(source, expansion, draw)
-        estimate = expand(_of_fleet(observed, self.inputs, draw), fished, column, expansion)
+        observed = _of_fleet(observed.filtered(draw.filters), self.inputs, draw)
+        estimate = expand(observed, fished, column, expansion)
         draw.details.append(("discard_years", estimate.years))
         draw.details.append(("discard_strata", estimate.strata))
         return Series.of(estimate.years.select(SERIES.names[:4]), source.unit, source.quantity)
@@ -114,7 +119,7 @@ class ObserverSupplier(Supplier[Recipe]):
         records = inputs.records(expansion.to, draw.product)
         if not isinstance(records.source, CommercialSource):
             column = records.column(expansion.column or expansion.by, number=True)
-            return _of_fleet(records, inputs, draw, filters=False), column
+            return _of_fleet(records, inputs, draw), column
         if observer.kept_unit is None or expansion.by == "effort":
             raise SettingsError(
                 f'{draw.product}: to expand by landings, set by = "kept" in `expand`, and '
@@ -145,7 +150,8 @@ class EffortSupplier(Supplier[Recipe]):
         return []
 
     def series(self, draw: Draw) -> Series:
-        records = _of_fleet(self.inputs.records(self.names[0], draw.product), self.inputs, draw)
+        records = self.inputs.records(self.names[0], draw.product).filtered(draw.filters)
+        records = _of_fleet(records, self.inputs, draw)
         columns = [records.column(name, number=True) for name in self.section.column or ["effort"]]
         effort = " + ".join(map(identifier, columns))
         few = "count(DISTINCT vessel) < 3" if records.has("vessel") else "false"

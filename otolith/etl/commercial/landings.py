@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import duckdb
 
 from otolith.etl.commercial.fishing_years import in_fishing_years
-from otolith.etl.commercial.noaa import as_landings
+from otolith.etl.commercial.noaa import as_landings, warn_of_negatives
 from otolith.etl.commercial.sources import (
     CommercialSource,
     LandingsSource,
@@ -51,6 +51,8 @@ def landings_records(
     records = in_fishing_years(_with_boundary(records, source), start_month, years)
     records = _with_whole_weight(_inside_boundary(records, source))
     records = _with_species_share(records, source)
+    if isinstance(source, NoaaLandingsSource):
+        warn_of_negatives(records)
     shared = unassigned_of(source)
     records = records.with_fleets(fleets, spare=shared.gears if shared else ())
     return records.derive(landed="amount * _whole * _boundary * _species")

@@ -32,6 +32,11 @@ def as_landings(records: Records) -> Records:
     )
 
 
+def warn_of_negatives(records: Records) -> None:
+    if place := records.first("amount < 0"):
+        records.ledger.warn("negative", f"{place}: the pounds are below 0, and are kept so.")
+
+
 def tidy_landings(records: Records) -> pl.DataFrame:
     """A row for each row of the download, in pounds."""
     records = as_landings(records)
@@ -39,6 +44,7 @@ def tidy_landings(records: Records) -> pl.DataFrame:
     told_apart = ("month", "region_name", "state", "species", "scientific_name", "tsn", "source")
     rows = records.query("FROM records")
     records.use()
+    warn_of_negatives(records)
     if withheld := rows["amount"].null_count():
         records.ledger.warn(
             "withheld",

@@ -137,7 +137,7 @@ class NoaaLandingsSource(CommercialSource):
             _code("region_name", "NOAA's region."),
             _code("nmfs_name", "The species, in FOSS."),
             _SPECIES.but(meaning="The species, in the monthly query."),
-            _amount("pounds", "Whole weight. Empty if withheld."),
+            Column("pounds", "number", "Whole weight; empty if withheld.", nullable=True),
             _code("confidentiality", "Public or Confidential."),
             _code("collection", "Commercial or Recreational."),
             *(FLEET, GEAR),
