@@ -7,6 +7,7 @@ from itertools import count
 import polars as pl
 
 from otolith.etl.commercial import sources
+from otolith.etl.records import Records
 from otolith.etl.series.adjusting import with_cv
 from otolith.etl.series.plausibility import warn_if_implausible
 from otolith.etl.series.series import SERIES, Series, added
@@ -155,16 +156,7 @@ class _Builder:
         return replace(series, rows=series.rows.filter(inside))
 
     def _made(self, part: Part, years: Span) -> Series:
-        recipe, inputs, opened = part.recipe, self._inputs, count(1)
-        context = Context(
-            inputs.ledger.about(product=part.product),
-            inputs.stock.years,
-            self.series,
-            lambda name, *kinds: inputs.records(
-                name, f"{part.product}/rule {next(opened)}", *kinds
-            ),
-            part.fleet,
-        )
+        recipe, context = part.recipe, self._context(part)
         series = self._drawn(part, years, context)
         if series.currency:
             restated = recreational.in_project_currency(series, self._section, context)
@@ -184,6 +176,21 @@ class _Builder:
             front = [pl.lit(v, pl.String).alias(k) for k, v in labels.items() if k not in table]
             self.details.append(Product(details={name: table.select(*front, pl.all())}))
         return series
+
+    def _context(self, part: Part) -> Context:
+        ledger, opened = self._inputs.ledger.about(product=part.product), count(1)
+
+        def series(name: str) -> Series:
+            found = self.series(name)
+            table = "" if name.startswith("indices/") else "removals/"
+            product = f"series/{name}" if name in self._section.series else f"{table}{name}"
+            ledger.enter("lineage", rule="product", message=product)
+            return found
+
+        def records(name: str, *kinds: type[Source]) -> Records:
+            return self._inputs.records(name, f"{part.product}/rule {next(opened)}", *kinds)
+
+        return Context(ledger, self._inputs.stock.years, series, records, part.fleet)
 
     def _drawn(self, part: Part, years: Span, context: Context) -> Series:
         recipe, ledger = part.recipe, context.ledger

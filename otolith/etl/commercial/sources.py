@@ -144,6 +144,9 @@ class NoaaLandingsSource(CommercialSource):
         ),
     )
 
+    decimal: Literal[".", ","] | None = "."
+    """The decimal mark. NOAA's is a point, with commas between thousands."""
+
     @property
     def amount_unit(self) -> Unit:
         return "lb"
