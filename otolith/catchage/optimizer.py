@@ -57,7 +57,7 @@ class Problem:
             behind = self.function(point.x - step)[1] if central else point.gradient
             rows.append((ahead - behind) / (step.sum() * (1 + central)))
         hessian = np.nan_to_num(np.reshape(rows, steps.shape), nan=0, posinf=0, neginf=0)
-        return np.asarray(hessian + hessian.T) / 2
+        return np.asarray((hessian + hessian.T) / 2)
 
 
 def minimise(problem: Problem, start: Floats, *, rounds: int = 12) -> tuple[Point, Floats]:

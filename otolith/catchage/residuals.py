@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otolith.catchage.arrays import Compositions, Floats
+from otolith.catchage.arrays import Array, Compositions, Floats
 from otolith.catchage.estimation import Estimate
 from otolith.catchage.model import CompositionTable
 from otolith.catchage.starts import log_q_shortfall
@@ -71,6 +71,6 @@ def composition_fit(estimate: Estimate, table: CompositionTable) -> CompositionF
     )
 
 
-def _midpoints(lower_edges: tuple[float, ...]) -> Floats:
+def _midpoints(lower_edges: tuple[float, ...]) -> Array:
     widths = np.diff(lower_edges) if len(lower_edges) > 1 else np.zeros(1)
     return np.array(lower_edges) + np.append(widths, widths[-1])[: len(lower_edges)] / 2
