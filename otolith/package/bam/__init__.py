@@ -1,0 +1,1 @@
+"""The data file of the Beaufort Assessment Model, whose layout its template declares."""

@@ -1,0 +1,1 @@
+"""The data file of Stock Synthesis 3.30."""

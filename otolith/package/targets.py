@@ -1,0 +1,69 @@
+"""`[ss3]`, `[bam]` and `[fims]`: how a package meets the files of other models."""
+
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import Field, PositiveFloat
+
+from otolith.package.contents import Package
+from otolith.schemas.settings import Settings, parse_settings
+from otolith.schemas.units import Unit
+
+
+class Names(Settings):
+    fleets: dict[str, str] = {}
+    """The other model's name for a fleet, where it differs, as `handline = "cHL"`."""
+    indices: dict[str, str] = {}
+    """The other model's name for an index. By default its own, or else its fleet's."""
+
+
+class Ss3Settings(Names):
+    """How the package is written as a Stock Synthesis data file."""
+
+    new_fleets: tuple[str, ...] = ()
+    """Fleets or indices to add to an existing file in which some fleets have no match."""
+    missing_cv: PositiveFloat | None = None
+    """The CV to write for removals that have none. SS3 needs one on every row."""
+    spawning_month: Annotated[float, Field(ge=1, lt=13)] = 1
+    """For a new file: when spawning occurs, with 7 as mid-year."""
+    sexes: Literal[-1, 1, 2] | None = None
+    """For a new file: SS3's code. By default 2 if any table is by sex, and otherwise 1."""
+    population_bins: tuple[PositiveFloat, Annotated[float, Field(ge=0)], PositiveFloat] | None = (
+        None
+    )
+    """For a new file: width, first edge and last edge, in cm. By default, the data's bins."""
+
+
+class BamSettings(Names):
+    """How the package meets a Beaufort Assessment Model's template."""
+
+    variables: dict[str, str] = {}
+    """The series in a variable of unusual name, as `obs_trawl = "removals/trawl/landings"`."""
+    units: dict[str, Unit] = {}
+    """The unit of a variable of removals, where the template does not show it."""
+    bases: dict[str, Literal["numbers", "weight"]] = {}
+    """What the index in a variable is proportional to, where the template does not show it."""
+
+
+class FimsSettings(Settings):
+    """How the package is written as a FIMS table."""
+
+    release: Literal["0.9.3", "0.9.3.9000"] = "0.9.3"
+    """The release of FIMS to write for. After 0.9.3 the column `name` is called `fleet`."""
+    mean_weight_kg: dict[str, PositiveFloat] = {}
+    """By fleet, for landings in numbers. By default it comes from the fleet's age compositions."""
+
+
+class TargetSections(Settings):
+    ss3: Ss3Settings = Ss3Settings()
+    """Export to Stock Synthesis."""
+    bam: BamSettings = BamSettings()
+    """Export to the Beaufort Assessment Model."""
+    fims: FimsSettings = FimsSettings()
+    """Export to the Fisheries Integrated Modeling System."""
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def target_settings(package: Package, section: str, kind: type[S]) -> S:
+    return parse_settings(kind, package.settings.get(section, {}), package.origin, under=(section,))
