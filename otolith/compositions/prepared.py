@@ -29,7 +29,7 @@ def bin_columns(headings: Iterable[str], prefix: str, origin: str) -> dict[str, 
 
 
 def stack_bins(
-    rows: pl.DataFrame, bins: dict[str, float], ledger: Ledger, *, rescale: bool
+    rows: pl.DataFrame, bins: dict[str, float], ledger: Ledger, *, size: str, rescale: bool
 ) -> pl.DataFrame:
     """A row for each year and `bin`. Columns that `bins` gives the same value are added."""
     cells = pl.col(list(bins))
@@ -41,6 +41,7 @@ def stack_bins(
         pl.any_horizontal(cells.is_null() | (cells < 0)),
         "a bin is empty or negative, and missing is never taken as zero. Write 0 for no fish.",
     )
+    _refuse(rows, pl.col(size).is_null(), f'"{size}" is empty. Fill in the sample size.')
     if rescale:
         rows = rows.with_columns(cells / total)
     _refuse(

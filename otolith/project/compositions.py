@@ -1,112 +1,108 @@
 """`[[length_comps]]` and `[[age_comps]]`."""
 
-from typing import Literal
+from collections import Counter
 
-import numpy as np
 import polars as pl
-from pydantic import NonNegativeFloat
 
-from otolith.compositions.prepared import bin_columns, stack_bins
+from otolith.compositions.compose import Composed
 from otolith.etl.prepared import AnnualSource
+from otolith.etl.recreational.microdata import MripSizes
+from otolith.etl.samples.sources import HaulsSource, SamplesSource
+from otolith.package.contents import series_name
+from otolith.project.compositions_prepared import Entry, from_prepared
+from otolith.project.compositions_samples import Sampled
+from otolith.project.compositions_settings import AgeComposition, Compositions, CompositionsSection
 from otolith.project.inputs import Inputs
-from otolith.schemas.contract import FILE, LINE
-from otolith.schemas.errors import Problems, SettingsError
+from otolith.project.life_history_samples import SampleSources, headed
+from otolith.schemas.errors import Problems
 from otolith.schemas.product import Product
-from otolith.schemas.settings import Filter, Settings, Why
-from otolith.schemas.source import Source, column_name
+from otolith.schemas.source import Source
 
-SOURCES: tuple[type[Source], ...] = ()
+__all__ = ["SOURCES", "CompositionsSection", "build_compositions"]
 
-
-class Pool(Settings):
-    """Years that make one composition."""
-
-    year: int
-    """The year that labels it."""
-    weights: dict[int, NonNegativeFloat]
-    """Each year's weight in the model's prediction."""
-    why: Why
-    """The reason."""
-
-
-class Composition(Settings):
-    """One fleet's compositions."""
-
-    fleet: str
-    """The fleet."""
-    source: str
-    """An `annual` source."""
-    filters: tuple[Filter, ...] = ()
-    """Which records to keep."""
-    partition: Literal["all", "retained", "discarded"] = "all"
-    """Which fish."""
-    sample_size: Literal["trips", "fish"] = "trips"
-    """What `n_input` is."""
-    pools: tuple[Pool, ...] = ()
-    """Years that are pooled."""
-    prefix: str | None = None
-    """What comes before the number in a bin's heading."""
-    rescale: bool = False
-    """Whether the bins hold counts or percentages."""
-    labels: Literal["lower_edges", "midpoints"] | None = None
-    """What the headings of length bins are."""
-    use: bool = True
-    """False keeps them out of the fit."""
-
-
-class CompositionsSection(Settings):
-    length_comps: tuple[Composition, ...] = ()
-    """Length compositions."""
-    age_comps: tuple[Composition, ...] = ()
-    """Age compositions."""
+SOURCES: tuple[type[Source], ...] = (SamplesSource, HaulsSource)
+_SAMPLE = ("n_fish", "n_trips", "n_input", "share_sampled", "share_aged", "period", "use")
 
 
 def build_compositions(section: CompositionsSection, inputs: Inputs) -> Product:
-    problems, made = Problems(), []
-    for of, entries in (("length", section.length_comps), ("age", section.age_comps)):
-        for entry in entries:
-            with problems.gathered():
-                made.append(_prepared(of, entry, inputs))
+    problems, made, seen = Problems(), [], Counter[str]()
+    sources = SampleSources(inputs)
+    entries: list[Entry] = [*section.length_comps, *section.age_comps]
+    for entry in entries:
+        product = series_name(_table(entry), entry.fleet)
+        product += f"/{entry.partition}" * (entry.partition != "all")
+        seen[product] += 1
+        product += f"/{seen[product]}" * (seen[product] > 1)
+        with problems.gathered(), headed(product):
+            composed = _composed(entry, section.compositions, product, sources)
+            made.append(_product(composed, entry))
     problems.raise_any()
-    return Product.combined(made)
+    combined = Product.combined(made)
+    _warn_of_double_use(combined, inputs)
+    return combined
 
 
-def _prepared(of: str, entry: Composition, inputs: Inputs) -> Product:
-    series = f"{of}_comps/{entry.fleet}"
-    product = series if entry.partition == "all" else f"{series}/{entry.partition}"
+def _table(entry: Entry) -> str:
+    if not isinstance(entry, AgeComposition):
+        return "length_comps"
+    return "age_at_length" if entry.method == "conditional" else "age_comps"
+
+
+def _composed(entry: Entry, shared: Compositions, product: str, sources: SampleSources) -> Composed:
+    inputs = sources.inputs
     inputs.fleet(entry.fleet, product)
-    records = inputs.records(entry.source, product, AnnualSource).filtered(entry.filters)
-    records = records.in_years(inputs.stock.years)
-    records.column(f"n_{entry.sample_size}")
-    absent = [name for name in ("n_fish", "n_trips") if name not in records.schema]
-    records = records.derive(**dict.fromkeys(absent, "NULL::DOUBLE")) if absent else records
-    prefix = of if entry.prefix is None else column_name(entry.prefix)
-    bins = bin_columns(records.schema, prefix, f"[sources.{entry.source}]")
-    labels = np.array(list(bins.values()))
-    if of == "age":
-        labels = labels.clip(*inputs.stock.ages)
-    elif entry.labels is None:
-        raise SettingsError(f'{product}: set labels to "lower_edges" or "midpoints".')
-    elif entry.labels == "midpoints":
-        steps = np.diff(labels)
-        labels = labels - np.r_[steps[0], steps] / 2
-    rows = stack_bins(
-        records.frame([FILE, LINE, "year", "n_fish", "n_trips", *bins]),
-        dict(zip(bins, labels.tolist(), strict=True)),
-        records.ledger,
-        rescale=entry.rescale,
+    source = inputs.source(entry.source, product, SamplesSource, MripSizes, AnnualSource)
+    if isinstance(source, AnnualSource):
+        composed = from_prepared(inputs.records(entry.source, product), entry, inputs.stock)
+    else:
+        composed = Sampled(entry, shared, product, sources).composed()
+    if entry.why:
+        inputs.ledger.about(product=product).assume("method", f"{composed.method}.", why=entry.why)
+    return composed
+
+
+def _product(composed: Composed, entry: Entry) -> Product:
+    name, of = _table(entry), "age" if isinstance(entry, AgeComposition) else "length"
+    period = pl.col("period") + f" {entry.partition}" * (entry.partition != "all")
+    whose = {"fleet": pl.lit(entry.fleet), "partition": pl.lit(entry.partition)}
+    table = composed.table.with_columns(
+        period, pl.col("use") & entry.use, month=float(entry.month), **whose
     )
-    names = {pool.year: f"{min(pool.weights)}-{max(pool.weights)}" for pool in entry.pools}
-    table = rows.rename({"bin": of}).with_columns(
-        fleet=pl.lit(entry.fleet),
-        partition=pl.lit(entry.partition),
-        n_input=f"n_{entry.sample_size}",
-        period=pl.col("year").replace_strict(names, default=None, return_dtype=pl.String),
-        use=pl.lit(entry.use),
+    if "sex" not in table:
+        table = table.with_columns(sex=pl.lit("all"))
+    if isinstance(entry, AgeComposition):
+        table = table.with_columns(ageing_error=pl.lit(entry.ageing_error, pl.String))
+    if name == "age_at_length":
+        return Product({name: table.with_columns(last_length="length")})
+    periods = composed.periods.with_columns(
+        period, series=pl.lit(series_name(name, entry.fleet)), month=float(entry.month)
     )
-    periods = [
-        {"series": series, "period": names[pool.year], "year": year, "weight": weight}
-        for pool in entry.pools
-        for year, weight in pool.weights.items()
-    ]
-    return Product({f"{of}_comps": table} | ({"periods": pl.DataFrame(periods)} if periods else {}))
+    keys: list[pl.Expr | str] = [pl.lit(name).alias("table"), "fleet", "partition", "sex", "year"]
+    sample = [column for column in (*_SAMPLE, "confidential") if column in table]
+    details = {
+        "composition_samples": table.select(*keys, *sample, method=pl.lit(composed.method)).unique(
+            maintain_order=True
+        )
+    }
+    if "nominal" in table:
+        columns = ("proportion", "nominal", "number", "confidential")
+        details[f"catch_at_{of}"] = table.select(*keys[1:], of, *columns)
+    if composed.strata is not None:
+        details["composition_strata"] = composed.strata.select(
+            keys[0], *(value.alias(key) for key, value in whose.items()), pl.all()
+        )
+    return Product({name: table, "periods": periods}, details)
+
+
+def _warn_of_double_use(product: Product, inputs: Inputs) -> None:
+    if "age_comps" in product.tables and "age_at_length" in product.tables:
+        marginal, conditional = (
+            product.tables[name].filter("use").select("fleet", "partition", "year").unique()
+            for name in ("age_comps", "age_at_length")
+        )
+        for fleet in marginal.join(conditional, on=marginal.columns)["fleet"].unique().sort():
+            inputs.ledger.about(product=series_name("age_comps", fleet)).warn(
+                "ages used twice",
+                "these ages are also given at length, so a model would count them twice. "
+                "Set use = false on one of the two.",
+            )

@@ -1,0 +1,1 @@
+"""Fish samples: their sources, and lengths, weights and ages on one footing."""

@@ -1,0 +1,121 @@
+"""Lengths and weights that are numbers, but cannot be right."""
+
+import numpy as np
+import polars as pl
+
+from otolith.etl.records import Records
+from otolith.etl.samples.sources import ConditionScreen
+from otolith.schemas.contract import FILE, LINE
+from otolith.schemas.errors import DataError
+from otolith.schemas.wording import counted, listing
+from otolith.sql.engine import literal
+
+_CREDIBLE_CONDITION = (0.03, 10.0)  # from eels to boxfishes
+_GAP = 1.4
+_TENFOLD = (6.0, 16.0)
+_TIMES_OFF = 2.0
+_DEVIATIONS_OFF = 5.0
+_ROWS_SHOWN = 5
+
+
+def refuse_outside(records: Records, length: str, shortest: float, longest: float) -> None:
+    outside = f"{length} NOT BETWEEN {literal(shortest)} AND {literal(longest)}"
+    if rows := _rows(records, outside, length):
+        raise DataError(
+            f"{rows}: the length is outside the length_range of [sources.{records.name}]. "
+            "Correct those rows, or set them aside with a filter."
+        )
+
+
+def refuse_mixed_units(records: Records, length: str, condition: str) -> None:
+    """Lengths in two groups, about tenfold apart with next to none between, are mm and cm.
+
+    The small fish are believed if most of them are age 0 or weigh what they should.
+    """
+    low, high = _CREDIBLE_CONDITION
+    counts = records.query(
+        f"""SELECT round(ln({length}) * 50) / 50 AS size, count(*) AS fish,
+            count(*) FILTER (coalesce(age, rings) < 1 OR {condition} BETWEEN {low} AND {high})
+        FROM records WHERE {length} > 0 GROUP BY 1 ORDER BY 1"""
+    )
+    size, fish, vouched = (column.to_numpy() for column in counts)
+    below = np.r_[0, fish.cumsum()]
+    for start in range(1, size.size):
+        end = np.searchsorted(size, size[start - 1] + np.log(_GAP))
+        small, large = below[start], below[-1] - below[end]
+        if not large or below[end] - small > 0.02 * min(small, large):
+            continue
+        medians = size[np.searchsorted(below[1:], [small / 2, below[end] + large / 2])]
+        apart = np.exp(medians[1] - medians[0])
+        if _TENFOLD[0] < apart < _TENFOLD[1] and vouched[:start].sum() < small / 2:
+            cut = float(np.exp(size[start - 1] + 0.011))
+            fewer = f"{length} {'<' if small <= large else '>'} {literal(cut)}"
+            raise DataError(
+                f"{_rows(records, fewer, length)}: the length is about ten times "
+                f"{'less' if small <= large else 'more'} than the rest, so the column seems to "
+                "mix mm and cm.\nCorrect those rows, or add a column length_unit. If the lengths "
+                "are right, give the source a length_range = [SHORTEST, LONGEST] that holds them."
+            )
+
+
+def warn_of_weights(records: Records, length: str, weight: str, condition: str) -> None:
+    """Name the fish whose weight is far from a curve through the rest."""
+    fish = records.query(
+        f"SELECT ln({length}) AS x, ln({weight}) AS y, {condition} AS condition FROM records "
+        f"WHERE {length} > 0 AND {weight} > 0"
+    )
+    low, high = _CREDIBLE_CONDITION
+    usual = fish.select(pl.col("condition").median()).item()
+    if usual is not None and not low <= usual <= high:
+        records.ledger.warn(
+            "weight and length",
+            f"the usual condition factor, 100 g / cm^3, is {usual:.3g}, where most fishes have "
+            "about 1. Check length_unit and weight_unit.",
+        )
+    x, y = fish["x"].to_numpy(), fish["y"].to_numpy()
+    if x.size < 10 or np.ptp(x) == 0:
+        return
+    slope, intercept = 3.0, float(np.median(y - 3 * x))
+    for refit in (True, True, False):
+        off = np.abs(y - intercept - slope * x)
+        limit = float(max(np.log(_TIMES_OFF), _DEVIATIONS_OFF * 1.4826 * np.median(off)))
+        if refit and np.ptp(x[near := off <= limit]) > 0:
+            slope = float(np.cov(x[near], y[near])[0, 1] / x[near].var(ddof=1))
+            intercept = float(np.mean(y[near] - slope * x[near]))
+    if (off > limit).any():
+        ratio = f"{weight} / exp({literal(intercept)} + {literal(slope)} * ln({length}))"
+        far = f"CASE WHEN {length} > 0 AND {weight} > 0 THEN abs(ln({ratio})) > {limit!r} END"
+        records.ledger.warn(
+            "weight and length",
+            f"{_rows(records, far, ratio, '{:.2g} times')}: the weight is far from the usual one "
+            "at that length. Correct those rows, or give the source a condition_screen.",
+        )
+
+
+def condition_limits(
+    records: Records, condition: str, screen: ConditionScreen
+) -> tuple[float, float]:
+    if screen.limits:
+        return min(screen.limits), max(screen.limits)
+    (quartiles,) = records.query(
+        f"SELECT quantile_cont({condition}, [0.25, 0.75]) FROM records"
+    ).row(0)
+    lower, upper = quartiles
+    reach = screen.interquartile_ranges * (upper - lower)
+    return lower - reach, upper + reach
+
+
+def _rows(records: Records, where: str, value: str, form: str = "{:g}") -> str:
+    found = records.query(
+        f"SELECT {FILE}, {LINE}, {value}, count(*) OVER () FROM records WHERE {where} "
+        f"ORDER BY 1, 2 LIMIT {_ROWS_SHOWN}"
+    ).rows()
+    if not found:
+        return ""
+    files = [None, *(row[0] for row in found)]
+    places = [
+        f"{f'{file}, ' * (file != last)}line {line} ({form.format(shown)})"
+        for last, (file, line, shown, _) in zip(files, found, strict=False)
+    ]
+    more = found[0][3] - len(found)
+    return listing([*places, *([counted(more, "more row")] if more else [])])
