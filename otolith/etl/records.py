@@ -29,6 +29,8 @@ class Records:
     ledger: Ledger
     preambles: Mapping[str, list[str]]
     """The title lines above the header of each file."""
+    headings: tuple[str, ...] = ()
+    """The files' columns, as written."""
     dot_may_group: bool = False
     """Whether, in a column left as text, 1.200 may be a thousand and more."""
 

@@ -74,7 +74,11 @@ class Warehouse:
         rows = Records(
             name, source, f"FROM {identifier(rows_view(name))}", self._connection, ledger, preambles
         )
-        rows = replace(rows, dot_may_group=any(part.dot_may_group for part in parts))
+        rows = replace(
+            rows,
+            headings=tuple(dict.fromkeys(name for part in parts for name in part.headings)),
+            dot_may_group=any(part.dot_may_group for part in parts),
+        )
         records = screened(rows, parts, request)
         create_view(self._connection, name, records.sql)
         self._loaded[name] = replace(records, sql=f"FROM {identifier(name)}")

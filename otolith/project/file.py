@@ -10,7 +10,7 @@ from typing import Any
 
 from otolith.project.settings import FORMAT, ModelSections, Project
 from otolith.schemas.errors import SettingsError
-from otolith.schemas.formats import check_format, read_toml
+from otolith.schemas.formats import check_format, read_text, read_toml
 from otolith.schemas.settings import (
     Key,
     Overrides,
@@ -18,8 +18,11 @@ from otolith.schemas.settings import (
     parse_settings,
     with_overrides,
 )
+from otolith.schemas.wording import spans
 
 FILE_NAME = "otolith.toml"
+REVIEW = "# REVIEW"
+"""Marks a guess in a drafted file."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class ProjectFile:
     settings: Project
     written: dict[str, Any]
     """The settings as the user wrote them, merged and overridden."""
+    unreviewed: list[str]
+    """The places, in it and the files it extends, that still have the mark of a guess."""
 
     @property
     def folder(self) -> Path:
@@ -56,7 +61,11 @@ def read_project(project: str | os.PathLike[str], overrides: Overrides = ()) -> 
         raise SettingsError(f"There is no project file at {path}. `otolith init DIR` starts one.")
     written: dict[str, Any] = {}
     origins: dict[Key, str] = {}
+    unreviewed = []
     for file, layer in _layers(path, ()):
+        lines = enumerate(read_text(file).split("\n"), start=1)
+        if marked := [number for number, line in lines if REVIEW in line]:
+            unreviewed.append(f"{file.name}, line {spans(marked)}")
         _rebase_paths(layer, file.parent, path.parent)
         written = _merged(written, layer)
         origins |= dict.fromkeys(_keys(layer), str(file))
@@ -73,7 +82,7 @@ def read_project(project: str | os.PathLike[str], overrides: Overrides = ()) -> 
         known = (key[:length] for length in range(len(key), 0, -1) if key[:length] in origins)
         return origins.get(next(known, ()), str(path))
 
-    return ProjectFile(path, parse_settings(Project, changed, where), changed)
+    return ProjectFile(path, parse_settings(Project, changed, where), changed, unreviewed)
 
 
 def _layers(path: Path, seen: tuple[Path, ...]) -> Iterator[tuple[Path, dict[str, Any]]]:

@@ -10,7 +10,7 @@ from otolith.etl.reading.request import Request
 from otolith.etl.warehouse import SourceFile, Warehouse, find_files, hashes
 from otolith.package.contents import Package
 from otolith.project.cache import StageCache
-from otolith.project.file import ProjectFile, content_hash
+from otolith.project.file import REVIEW, ProjectFile, content_hash
 from otolith.project.inputs import Inputs
 from otolith.project.stages import STAGES
 from otolith.schemas.errors import OtolithError, Problems, SettingsError
@@ -40,6 +40,9 @@ class Prepared:
 
 def find_sources(project: ProjectFile) -> Sources:
     found = Sources({}, {}, Ledger())
+    for place in project.unreviewed:
+        message = f"{place}: guesses are still marked {REVIEW}. Check each, and delete its mark."
+        found.ledger.warn("unreviewed guesses", message)
     for name, source in project.settings.sources.items():
         try:
             ledger = found.ledger.about(source=name)

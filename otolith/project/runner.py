@@ -82,7 +82,7 @@ def run(
     folder = Path(out) if out is not None else file.folder / "out"
     fit = fit and file.settings.model is not None
     sources = find_sources(file)
-    key = content_hash([__version__, file.sha256, hashes(sources.files), fit])
+    key = content_hash([__version__, file.sha256, file.unreviewed, hashes(sources.files), fit])
     recover(folder)
     if not (force or sources.failed) and (summary := _up_to_date(folder, key)):
         return Run(folder, summary, unchanged=True)

@@ -16,7 +16,7 @@ from otolith.schemas.stock import Fleet, Stock
 from otolith.schemas.wording import quoted
 
 FORMAT = 1
-_WAREHOUSE_TABLES = ("ledger", "records", "rejected")
+WAREHOUSE_TABLES = ("ledger", "records", "rejected")
 
 if TYPE_CHECKING:
     AnySource = Source
@@ -54,7 +54,7 @@ class DataSections(Settings):
     @field_validator("sources")
     @classmethod
     def _not_the_warehouses_own(cls, sources: dict[str, Any]) -> dict[str, Any]:
-        if taken := [name for name in sources if name.lower() in _WAREHOUSE_TABLES]:
+        if taken := [name for name in sources if name.lower() in WAREHOUSE_TABLES]:
             raise ValueError(f"the warehouse has its own table {quoted(taken)}. Rename the source")
         return sources
 

@@ -32,13 +32,18 @@ def init_command(
     example: Annotated[
         str | None, typer.Option(metavar="NAME", help="A worked project, such as sedar78.")
     ] = None,
+    from_folder: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FOLDER", help="Draft the sources from the files there."),
+    ] = None,
     size: Annotated[float, typer.Option(help="Scales the records of the workshop example.")] = 1,
     seed: Annotated[int, typer.Option(help="Seeds the records of the workshop example.")] = 1,
 ) -> None:
     """Start a project."""
     from otolith.examples.start import init
 
-    typer.echo(f"Wrote {init(folder, example=example, size=size, seed=seed)}")
+    file = init(folder, example=example, from_folder=from_folder, size=size, seed=seed)
+    typer.echo(f"Wrote {file}" + ". Check each line marked REVIEW." * (from_folder is not None))
     typer.echo(f"Next: otolith {'run' if example else 'check'} {folder}")
 
 

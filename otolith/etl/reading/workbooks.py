@@ -33,6 +33,18 @@ def read_workbook(name: str, path: Path, request: Request, scratch: Path) -> She
         ) from None
 
 
+def sheet_names(path: Path) -> list[str]:
+    """None, if the file is no workbook."""
+    try:
+        with path.open("rb") as file:
+            if file.read(2) not in (b"PK", b"\xd0\xcf"):
+                return []
+        with CalamineWorkbook.from_path(path) as workbook:
+            return list(workbook.sheet_names)
+    except (CalamineError, OSError):
+        return []
+
+
 def _choose(workbook: CalamineWorkbook, name: str, request: Request) -> str:
     sheets, wanted = workbook.sheet_names, request.source.sheet
     if wanted is not None:

@@ -1,0 +1,1 @@
+"""`init --from`: a first project file, drafted from a folder of files."""
