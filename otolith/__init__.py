@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from otolith.examples.start import init
     from otolith.package.contents import Package
     from otolith.package.folder import read_package
+    from otolith.project.exchange import Exchanged, export, import_model
+    from otolith.project.fitting import Fit, fit
     from otolith.project.querying import query
     from otolith.project.removals_tables import Removals, discards, landings, series
     from otolith.project.runner import Run, check, run
@@ -30,6 +32,8 @@ _HOMES = {
     "examples.start": ["init"],
     "package.contents": ["Package"],
     "package.folder": ["read_package"],
+    "project.exchange": ["Exchanged", "export", "import_model"],
+    "project.fitting": ["Fit", "fit"],
     "project.querying": ["query"],
     "project.removals_tables": ["Removals", "discards", "landings", "series"],
     "project.runner": ["Run", "check", "run"],
@@ -47,6 +51,8 @@ _HOMES = {
 
 __all__ = [
     "DataError",
+    "Exchanged",
+    "Fit",
     "FitError",
     "OtolithError",
     "OtolithWarning",
@@ -59,6 +65,9 @@ __all__ = [
     "__version__",
     "check",
     "discards",
+    "export",
+    "fit",
+    "import_model",
     "init",
     "landings",
     "query",

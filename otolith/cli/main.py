@@ -1,6 +1,7 @@
 """The `otolith` command. Heavy libraries load only once a command starts."""
 
 import io
+import os
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -49,6 +50,8 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # No matrix here gains from threads, and on a busy machine they slow a fit many times over.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows log file may not hold every name
             stream.reconfigure(errors="backslashreplace")

@@ -112,7 +112,7 @@ def check(
     if file.settings.model is not None:
         from otolith.project.fitting import check_model
 
-        check_model(prepared.package)
+        check_model(prepared.package, prepared.ledger.about(product="fit"))
     return prepared.ledger.warnings
 
 

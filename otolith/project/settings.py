@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 
 from pydantic import Field, field_validator
 
+from otolith.catchage.settings import DiagnoseSettings, ModelSettings, Sensitivities
+from otolith.package.targets import TargetSections
 from otolith.project.compositions import CompositionsSection
 from otolith.project.indices import IndicesSection
 from otolith.project.life_history import LifeHistorySection
@@ -24,11 +26,15 @@ else:
     AnySource = Annotated[Union[SOURCE_KINDS], Field(discriminator="kind")]  # noqa: UP007
 
 
-class ModelSections(Settings):
+class ModelSections(TargetSections):
     """The sections that travel with the package, in model.toml."""
 
-    model: dict[str, Any] | None = None
+    model: ModelSettings | None = None
     """The catch-age model. Without this section, `run` stops at the package."""
+    sensitivities: Sensitivities = {}
+    """Named variants of the model, which `otolith diagnose` refits."""
+    diagnose: DiagnoseSettings | None = None
+    """What `otolith diagnose` does."""
 
 
 class DataSections(Settings):

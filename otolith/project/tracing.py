@@ -56,34 +56,36 @@ def trace(out: str | PathLike[str], table: str, /, **cell: Any) -> Trace:
     rows = _find_cell(results.package, table, cell)
     row = rows.row(0, named=True)
     years = _years_behind(results.package, table, row)
-    ledger = results.ledger.filter(_bears_on(table, row))
-    action, year = pl.col("action"), pl.col("year")
-    steps = ledger.filter(action == "step", year.is_in(years) | year.is_null())
-    counted = results.ledger.filter(
-        pl.col("records").is_not_null(),
-        _bears_on(table, row)
-        | pl.col("product").is_null() & pl.col("source").is_in(ledger["source"].implode()),
+    action, product, year = pl.col("action"), pl.col("product"), pl.col("year")
+    own = _product_name(table, row)
+    ledger = results.ledger.filter(_within(_drawn_on(results.ledger, own)))
+    loading = results.ledger.filter(
+        product.is_null(), pl.col("source").is_in(ledger["source"].implode())
     )
+    queries = ledger.filter(action == "lineage", pl.col("rule").is_null())
     with opened(folder) as connection:
-        lineage = ledger.filter(action == "lineage").unique(
-            ["product", "source"], keep="last", maintain_order=True
-        )
         records = [
-            _records(
-                connection, source, sql, years, row.get("fleet") if table != "indices" else None
+            _records(connection, source, sql, years, row.get("fleet") if is_own else None)
+            for source, sql, is_own in queries.unique(
+                ["product", "source"], keep="last", maintain_order=True
             )
-            for source, sql in lineage.select("source", "message").iter_rows()
+            .select("source", "message", _within([own]) & (table != "indices"))
+            .iter_rows()
         ]
     none = pl.DataFrame(schema={"source": pl.String, "file": pl.String, "line": pl.Int64})
-    notes = ledger.filter(action.is_in(["assumed", "warning"]))
-    if results.package.warnings:
-        edits = {"action": "warning", "message": list(results.package.warnings)}
-        notes = pl.concat([pl.DataFrame(edits), notes], how="diagonal")
+    edits = pl.DataFrame({"message": results.package.warnings}, schema={"message": pl.String})
+    ledger = pl.concat(
+        [edits.with_columns(action=pl.lit("warning")), loading, ledger], how="diagonal"
+    )
     return Trace(
         rows,
-        steps.select("year", "rule", "before", "after", "unit", "message", "why"),
-        notes.select("action", "message", "why"),
-        counted.select("source", "action", "rule", "records", "amount", "unit", "why"),
+        ledger.filter(action == "step", year.is_in(years) | year.is_null()).select(
+            "product", "year", "rule", "before", "after", "unit", "message", "why"
+        ),
+        ledger.filter(action.is_in(["assumed", "warning"])).select("action", "message", "why"),
+        ledger.filter(pl.col("records").is_not_null()).select(
+            "source", "action", "rule", "records", "amount", "unit", "why"
+        ),
         pl.concat([none, *records], how="diagonal_relaxed").unique(
             ["source", "file", "line"], keep="first", maintain_order=True
         ),
@@ -121,12 +123,27 @@ def _years_behind(package: Package, table: str, row: dict[str, Any]) -> list[int
     return sorted({row["year"], *pooled["year"]})
 
 
-def _bears_on(table: str, row: dict[str, Any]) -> pl.Expr:
-    """Whether a ledger entry is of the cell's series."""
-    parts = [table, *(row[name] for name in (TABLES[table].key[0], "quantity") if name in row)]
-    name = table if table == "life_history" else "/".join(parts)
-    product = pl.col("product")
-    return ((product == name) | product.str.starts_with(f"{name}/")).fill_null(False)
+def _product_name(table: str, row: dict[str, Any]) -> str:
+    """What the ledger calls the cell's series."""
+    if table == "life_history":
+        return table
+    return "/".join(
+        [table, *(row[key] for key in (TABLES[table].key[0], "quantity") if key in row)]
+    )
+
+
+def _within(names: list[str]) -> pl.Expr:
+    """Whether a ledger entry is of one of these products, or of a part of one."""
+    starts = ((pl.col("product") + "/").str.starts_with(f"{name}/") for name in names)
+    return pl.any_horizontal(starts).fill_null(False)
+
+
+def _drawn_on(ledger: pl.DataFrame, name: str) -> list[str]:
+    """A product, and all those that it was made from."""
+    links, names = ledger.filter(action="lineage", rule="product"), [name]
+    for each in names:
+        names += sorted(set(links.filter(_within([each]))["message"]) - set(names))
+    return names
 
 
 def _records(

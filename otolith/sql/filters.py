@@ -52,9 +52,9 @@ def condition(
     return f"coalesce({sql.removeprefix('SELECT ')}, false)"
 
 
-def rows_meeting(table: pl.DataFrame, expression: str) -> pl.Series:
+def rows_meeting(table: pl.DataFrame, expression: str, *, dot_may_group: bool = False) -> pl.Series:
     """For each row of a table in memory, whether it meets a user's expression."""
-    sql = condition(expression, table.schema)
+    sql = condition(expression, table.schema, dot_may_group=dot_may_group)
     with connect() as connection:
         connection.register("records", table)
         try:

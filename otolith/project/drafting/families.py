@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import polars as pl
@@ -33,7 +34,7 @@ class Family:
     @property
     def name(self) -> str:
         stems = [file.name.partition(".")[0] for file in self.files]
-        stem = self.sheet or os.path.commonprefix(stems) or self.files[0].parent.name
+        stem = self.sheet or _shared_start(stems) or self.files[0].parent.name
         return re.sub(r"[^a-z0-9]+", "_", stem.lower()).rstrip("_0123456789").lstrip("_") or "data"
 
     def paths(self, base: Path) -> list[str]:
@@ -44,8 +45,8 @@ class Family:
             names = [file.as_posix() for file in self.files]
         if len(names) == 1:
             return names
-        start = os.path.commonprefix(names).rstrip("0123456789")
-        end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1]
+        start = _shared_start(names).rstrip("0123456789")
+        end = _shared_start([name[len(start) :][::-1] for name in names])[::-1]
         pattern = f"{glob.escape(start)}*{glob.escape(end.lstrip('0123456789'))}"
         matched = glob.glob(os.path.normpath(Path(glob.escape(str(base))) / pattern))  # noqa: PTH207
         return [pattern] if sorted(map(Path, matched)) == sorted(self.files) else names
@@ -105,3 +106,8 @@ def _peek(file: Path, sheet: str | None) -> Family:
         )
         written = {column_name(heading): heading for heading in records.headings}
     return Family([file], sheet, {n: h for n, h in written.items() if n in sample}, sample)
+
+
+def _shared_start(names: list[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in alike)
