@@ -83,7 +83,7 @@ _UNITS = {
     "standard": r"standard|sl",
 }
 _AMOUNTS = ("klb", "lb", "kg", "mt", "fish")
-_DECLARED = {
+_DECLARED: dict[str, list[tuple[str, str, tuple[str, ...]]]] = {
     "landings": [("unit", "amount", _AMOUNTS)],
     "observer": [("unit", "discards", _AMOUNTS), ("kept_unit", "kept", _AMOUNTS)],
     "samples": [
@@ -114,12 +114,12 @@ class Guess:
 def guess(family: Family) -> Guess:
     for kind, marks in _LAYOUTS.items():
         if marks <= family.headings.keys():
-            settings = {"species": (None, "give its name as the files spell it")}
+            settings: dict[str, tuple[str | None, str]] = {}
+            if kind != "mrip_trips":
+                settings["species"] = (None, "give its name as the files spell it")
             if kind == "mrip_catch":
                 settings["currency"] = (None, 'give the calibration, such as "fes-2018"')
-            return Guess(
-                kind, "it has NOAA's columns", {}, {} if kind == "mrip_trips" else settings
-            )
+            return Guess(kind, "it has NOAA's columns", {}, settings)
     kind, because = _kind(family)
     columns = _match(family, _COLUMNS[kind])
     declared = {
