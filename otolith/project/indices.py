@@ -1,71 +1,229 @@
-"""`[indices.NAME]`: indices of abundance."""
+"""`[indices.NAME]`: indices of abundance, prepared elsewhere or standardized here."""
 
-from typing import Annotated, Literal
+from typing import Self
 
 import polars as pl
-from pydantic import Field, PositiveFloat
+from pydantic import model_validator
 
 from otolith.etl.prepared import AnnualSource
+from otolith.etl.records import Records
+from otolith.etl.recreational.microdata import MripCatch
+from otolith.project.indices_records import (
+    CONTRIBUTORS,
+    CatchEffortSource,
+    TripCatchSource,
+    read_trips,
+)
+from otolith.project.indices_settings import AnyIndex, Index, PreparedIndex, StandardizedIndex
 from otolith.project.inputs import Inputs
-from otolith.schemas.errors import Problems
+from otolith.project.recreational_records import mrip_trips
+from otolith.schemas.errors import DataError, FitError, Problems, SettingsError
 from otolith.schemas.product import Product
-from otolith.schemas.settings import Name, Settings
+from otolith.schemas.settings import Name, Settings, Span
 from otolith.schemas.source import Source
+from otolith.schemas.wording import quoted, spans
+from otolith.standardize.series import cv_of, scaled_to_mean_one, with_input_cvs
 
-SOURCES: tuple[type[Source], ...] = ()
+SOURCES: tuple[type[Source], ...] = (CatchEffortSource, TripCatchSource)
 
-
-class Index(Settings):
-    """One index of abundance or of effort."""
-
-    source: str
-    """Where it comes from."""
-    column: str
-    """The column of an annual table that holds the index."""
-    cv_column: str | None = None
-    """The column that holds its CV."""
-    cv: PositiveFloat | None = None
-    """The CV in every year."""
-    fleet: str | None = None
-    """The fleet whose selectivity it has. By default, the fleet with the index's name."""
-    basis: Literal["numbers", "weight", "effort"]
-    """What the index is proportional to."""
-    month: Annotated[float, Field(ge=1, lt=13)] = 7.0
-    """When it is observed: 1 is the start of the year and 7 its middle."""
-    use: bool = True
-    """False keeps the index on show but out of the fit."""
+_ONE_ROW_A_RECORD = ("residuals", "selection_trips")
+"""Diagnostics that are too large, and too revealing, for `details/`."""
+_FEWEST_CONTRIBUTORS = 3
 
 
 class IndicesSection(Settings):
-    indices: dict[Name, Index] = {}
-    """Indices of abundance, by name."""
+    indices: dict[Name, AnyIndex] = {}
+    """Indices of abundance or of effort, by name."""
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        names = [name for name, _ in _each_series(self)]
+        if twice := sorted({name for name in names if names.count(name) > 1}):
+            raise ValueError(f"{quoted(twice)} names both an index and a period of a split one")
+        return self
 
 
 def build_indices(section: IndicesSection, inputs: Inputs) -> Product:
-    problems, series = Problems(), []
-    for name, index in section.indices.items():
+    problems, products = Problems(), []
+    for name, index in _each_series(section):
         with problems.gathered():
-            series.append(Product({"indices": _prepared(name, index, inputs)}))
+            if index.package:
+                inputs.fleet(index.fleet or name, f"indices/{name}")
+            if isinstance(index, PreparedIndex):
+                products.append(_prepared(name, index, inputs))
+            else:
+                products.append(_standardized(name, index, inputs))
     problems.raise_any()
-    return Product.combined(series)
+    return Product.combined(products)
 
 
-def _prepared(name: str, index: Index, inputs: Inputs) -> pl.DataFrame:
-    product, fleet = f"indices/{name}", index.fleet or name
-    inputs.fleet(fleet, product)
-    records = inputs.records(index.source, product, AnnualSource).in_years(inputs.stock.years)
-    column = records.column(index.column, number=True)
-    cvs = [records.column(index.cv_column, number=True)] if index.cv_column else []
-    years = records.frame(["year", column, *cvs])
-    years = records.ledger.keep(years, pl.col(column).is_not_null(), rule="no value")
-    records.ledger.use(years)
-    return years.select(
+def _each_series(section: IndicesSection) -> list[tuple[str, PreparedIndex | StandardizedIndex]]:
+    """A split index is one series for each period, named `NAME_PERIOD`."""
+    series: list[tuple[str, PreparedIndex | StandardizedIndex]] = []
+    for name, index in section.indices.items():
+        if isinstance(index, PreparedIndex) or not index.split:
+            series.append((name, index))
+            continue
+        for period, years in index.split.items():
+            own = {"years": years, "split": {}, "fleet": index.fleet or name}
+            series.append((f"{name}_{period}", index.model_copy(update=own)))
+    return series
+
+
+def _prepared(name: str, index: PreparedIndex, inputs: Inputs) -> Product:
+    product, error = f"indices/{name}", index.cv_column or index.log_se_column
+    records = inputs.records(index.source, product, AnnualSource)
+    years = _within_stock(index.years, product, inputs)
+    if index.error_source in (None, index.source):
+        series = _annual(records, years, value=index.column, **({"cv": error} if error else {}))
+    else:
+        assert index.error_source and error
+        errors = _annual(inputs.records(index.error_source, product, AnnualSource), years, cv=error)
+        series = _annual(records, years, value=index.column).join(errors, on="year", how="left")
+    cv = pl.col("cv") if error else pl.lit(None, pl.Float64)
+    series = series.sort("year").with_columns(
+        index="value", cv=cv_of(cv) if index.log_se_column else cv
+    )
+    if (
+        error
+        and not index.cv
+        and len(bad := series.filter((pl.col("cv") > 0).fill_null(False).not_()))
+        and index.use
+    ):
+        raise DataError(
+            f'{product}: "{error}" is empty or not above 0 in {spans(bad["year"])}, where the '
+            "index has a value. Fill it in, or give one cv for all years."
+        )
+    ledger = records.ledger.about(source=None)
+    for year, value in series.select("year", "value").iter_rows():
+        ledger.step("as prepared", year=year, after=value)
+    if index.rescale:
+        series = scaled_to_mean_one(series, "value", ledger)
+    series = with_input_cvs(series, index, ledger)
+    estimates = series.select(
+        "year", value="index", estimate="value", cv=pl.coalesce("cv", "cv_input")
+    )
+    return _product(name, index, series, {"estimates": estimates})
+
+
+def _annual(records: Records, years: Span, **columns: str) -> pl.DataFrame:
+    """The years in which the first of the columns has a value."""
+    found = {name: records.column(column, number=True) for name, column in columns.items()}
+    first, last = years
+    table = records.where(f"year BETWEEN {first} AND {last}", rule="outside the index's years")
+    rows = table.frame(["year", *found.values()])
+    column = next(iter(found.values()))
+    rows = records.ledger.keep(rows, pl.col(column).is_not_null(), rule="no value")
+    records.ledger.use(rows)
+    if rows.is_empty():
+        raise DataError(
+            f'{records.about}: "{column}" has no value from {first} to {last}. Check the column '
+            "and the years."
+        )
+    if len(twice := rows.filter(pl.col("year").is_duplicated())["year"]):
+        raise DataError(
+            f"{records.about}: {records.name} has several rows for {spans(twice)}. Keep one a "
+            "year, with a filter under the source."
+        )
+    return rows.select("year", **found)
+
+
+def _standardized(name: str, index: StandardizedIndex, inputs: Inputs) -> Product:
+    from otolith.standardize.diagnostics import Diagnostics
+    from otolith.standardize.methods import methods
+    from otolith.standardize.standardized import standardize
+
+    product = f"indices/{name}"
+    records, index = _catch_and_effort(product, index, inputs)
+    catches = index.catch_source and inputs.records(index.catch_source, product, TripCatchSource)
+    if index.years is None and not catches:
+        records = records.in_years(inputs.stock.years)
+    within = {
+        "years": index.years or inputs.stock.years,
+        "cut": _within_stock(index.cut, product, inputs),
+    }
+    index = index.model_copy(update=within)
+    try:
+        result = standardize(read_trips(records, catches or None, index), index, records.ledger)
+    except (DataError, FitError) as error:
+        raise type(error)(*(f"{product}: {text}" for text in error.problems)) from None
+    confidential = _confidential_years(result.positives, records)
+    series = result.table.with_columns(confidential=pl.col("year").is_in(confidential))
+    diagnostics = Diagnostics(result).tables
+    details = {key: make() for key, make in diagnostics.items() if key not in _ONE_ROW_A_RECORD}
+    details["estimates"] = series.rename({"index": "value"})
+    details["methods"] = pl.DataFrame({"methods": [methods(result)]})
+    return _product(name, index, series, details)
+
+
+def _catch_and_effort(
+    product: str, index: StandardizedIndex, inputs: Inputs
+) -> tuple[Records, StandardizedIndex]:
+    """The records, and the settings with the defaults that their source gives."""
+    source = inputs.source(index.source, product)
+    if isinstance(source, AnnualSource):
+        raise SettingsError(f'{product}: name the column that holds the index, as column = "NAME".')
+    defaults: dict[str, object]
+    if isinstance(inputs.source(index.source, product, CatchEffortSource, MripCatch), MripCatch):
+        if index.species:
+            raise SettingsError(f"{product}: remove species: [sources.{index.source}] names it.")
+        records = mrip_trips(index.source, product, inputs)
+        defaults = {"effort": ("angler_hours",), "basis": "numbers"}
+    else:
+        records = inputs.records(index.source, product)
+        defaults = {"effort": ("effort",) if records.has("effort") else ()}
+        if index.effort is None and not defaults["effort"]:
+            records.ledger.assume("no effort", "No effort is given, so each record is one unit.")
+    unset = {key: value for key, value in defaults.items() if getattr(index, key) is None}
+    return records, index.model_copy(update=unset)
+
+
+def _within_stock(years: Span | None, product: str, inputs: Inputs) -> Span:
+    stock = inputs.stock.years
+    first, last = max(stock[0], (years or stock)[0]), min(stock[1], (years or stock)[1])
+    if first > last:
+        raise SettingsError(f"{product}: its years are outside the stock's. Correct them.")
+    return first, last
+
+
+def _confidential_years(positives: pl.DataFrame, records: Records) -> list[int]:
+    """Those in which too few vessels or dealers had all of the catch."""
+    known = [name for name in CONTRIBUTORS if name in positives and records.has(name)]
+    counts = positives.group_by("year").agg(pl.col(known).drop_nulls().n_unique())
+    enough = {
+        year for year, *each in counts.rows() if min(each, default=99) >= _FEWEST_CONTRIBUTORS
+    }
+    return (
+        sorted(set(records.query("SELECT DISTINCT year FROM records")["year"]) - enough)
+        if known
+        else []
+    )
+
+
+def _product(
+    name: str, index: Index, series: pl.DataFrame, details: dict[str, pl.DataFrame]
+) -> Product:
+    named = {
+        f"index_{key}": table.select(pl.lit(name).alias("index"), pl.all())
+        for key, table in details.items()
+        if table.height
+    }
+    if not index.package:
+        return Product(details=named)
+    if index.basis is None:
+        raise SettingsError(
+            f'indices/{name}: say what it is proportional to, as basis = "numbers", "weight" or '
+            '"effort".'
+        )
+    rows = series.drop_nulls("index").select(
         "year",
+        pl.col("^confidential$"),
+        value="index",
+        cv="cv_input",
         index=pl.lit(name),
-        value=column,
-        cv=pl.col(cvs[0]) if cvs and not index.cv else pl.lit(index.cv, pl.Float64),
-        fleet=pl.lit(fleet),
+        fleet=pl.lit(index.fleet or name),
         basis=pl.lit(index.basis),
         month=pl.lit(index.month),
         use=pl.lit(index.use),
     )
+    return Product({"indices": rows}, named)

@@ -1,0 +1,75 @@
+"""`index`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from otolith.cli import console
+from otolith.schemas.errors import SettingsError
+
+app = typer.Typer()
+
+_FAMILIES = (
+    "delta-lognormal, delta-gamma, lo, lognormal, gamma, poisson, negative-binomial, "
+    "zero-inflated-negative-binomial or tweedie."
+)
+
+
+def _option(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+@app.command("index")
+def index_command(
+    data: Annotated[list[str], typer.Argument(metavar="DATA", help="Files of catch and effort.")],
+    catch: Annotated[str, _option("COL", "The catch.")],
+    effort: Annotated[str | None, _option("COL", "The effort. A,B multiplies two.")] = None,
+    year: Annotated[str, _option("COL", "The year.")] = "year",
+    factors: Annotated[str | None, _option("A,B", "Categories, besides year.")] = None,
+    covariates: Annotated[str | None, _option("X,Y", "Numbers with a linear effect.")] = None,
+    interactions: Annotated[str | None, _option("A:B", "Interactions.")] = None,
+    random: Annotated[str | None, _option("TERM", "A random intercept, as year:area.")] = None,
+    family: Annotated[str, _option("NAME", _FAMILIES)] = "delta-lognormal",
+    variance: Annotated[str | None, _option("HOW", "jackknife, delta or bootstrap.")] = None,
+    cluster: Annotated[str | None, _option("COL", "CVs by cluster, such as vessel.")] = None,
+    seed: Annotated[int, _option("S", "Seeds the bootstrap and the residuals.")] = 1,
+    select: Annotated[str | None, _option("HOW", "Choose terms: forward or backward.")] = None,
+    species: Annotated[
+        list[str] | None, _option("NAME", "The target, if catch has a line for each species.")
+    ] = None,
+    catches: Annotated[str | None, _option("FILE", "Those lines, if apart from DATA.")] = None,
+    keep: Annotated[list[str] | None, _option("SQL", "Keep only such records. Repeatable.")] = None,
+    overrides: console.Set = None,
+    read: console.Read = None,
+    out: console.TableOut = None,
+    diagnostics: Annotated[Path | None, _option("DIR", "Write every table and figure.")] = None,
+) -> None:
+    """Standardize catch and effort into an index. --set takes any key of [indices.NAME]."""
+    from otolith.package.table_files import check_table_path
+    from otolith.project.indices_table import index_of
+    from otolith.schemas.ledger import Ledger
+    from otolith.schemas.settings import with_overrides
+
+    if out:
+        check_table_path(out)
+    flags = {
+        "catch": catch,
+        "effort": None if effort is None else console.names(effort),
+        "factors": console.names(factors),
+        "covariates": console.names(covariates),
+        "interactions": console.names(interactions),
+        "species": species or (),
+        **{"random": random, "family": family, "variance": variance},
+        **{"cluster": cluster, "seed": seed, "select": select},
+    }
+    given = with_overrides(flags, overrides or ())
+    if not isinstance(rules := given.get("filters", []), list):
+        raise SettingsError('--set filters: write a list, as in [{ keep = "...", why = "..." }].')
+    given["filters"] = [*({"keep": each, "why": "--keep"} for each in keep or ()), *rules]
+    result = index_of(data, catches, year, given, read or (), Ledger())
+    console.warn(result.warnings)
+    typer.echo(result.methods, err=True)
+    if diagnostics:
+        result.write_diagnostics(diagnostics)
+    console.give_table(result.table, out)

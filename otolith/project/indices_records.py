@@ -1,0 +1,133 @@
+"""Sources of catch and effort, and which of their columns an index needs."""
+
+from typing import ClassVar, Literal
+
+import polars as pl
+
+from otolith.etl.records import Records
+from otolith.schemas.contract import FILE, LINE, Column, Contract
+from otolith.schemas.errors import SettingsError
+from otolith.schemas.source import DATE, DEALER, MONTH, TRIP, VESSEL, YEAR, Source, column_name
+from otolith.schemas.wording import quoted
+from otolith.sql.filters import condition
+from otolith.standardize.settings import Guild, Keep, Quantiles, Standardization, StephensMacCall
+from otolith.standardize.trips import Trips, from_columns, from_lines, from_lists, from_two_tables
+
+_SPECIES = Column("species", "string", "The species, if a trip has a line for each.", nullable=True)
+_CATCH = Column("catch", "number", "The catch, in any one unit.", nullable=True)
+_EFFORT = Column("effort", "number", "The effort, in any one unit.", nullable=True)
+_MRIP_SPECIES = "species_caught"
+_DERIVED = ("catch", "effort", "cpue")
+
+CONTRIBUTORS = ("vessel", "dealer")
+
+
+class CatchEffortSource(Source):
+    """Trips, tows or sets: a record for each, or a line for each species that one caught."""
+
+    kind: Literal["catch_effort"] = "catch_effort"
+    contract: ClassVar[Contract] = Contract(
+        "catch_effort",
+        "Catch and effort.",
+        (DATE, YEAR, MONTH, TRIP, VESSEL, DEALER, _SPECIES, _CATCH, _EFFORT),
+    )
+
+
+class TripCatchSource(Source):
+    """A line for each species caught on each trip of a `catch_effort` source."""
+
+    kind: Literal["trip_catch"] = "trip_catch"
+    contract: ClassVar[Contract] = Contract(
+        "trip_catch",
+        "Catch by trip and species.",
+        (TRIP, _SPECIES.but(meaning="The species."), _CATCH),
+    )
+
+
+def read_trips(records: Records, catches: Records | None, settings: Standardization) -> Trips:
+    """A record for each trip, with the columns that the settings use."""
+    if catches and not settings.species:
+        raise SettingsError(f'{records.about}: name the target, as species = "NAME".')
+    columns = _trip_columns(records, settings)
+    spare = [name for name in CONTRIBUTORS if name not in columns and records.has(name)]
+    if settings.species:
+        lines = catches or records
+        of_line = [_filled(lines, "species"), _filled(lines, settings.catch, number=True)]
+        key = [*(_filled(lines, name) for name in settings.trip), FILE, LINE]
+        if catches is None:
+            if "species" in columns:
+                raise SettingsError(
+                    f"{records.about}: a trip may have several species, so `species` cannot be a "
+                    "term or be in a filter. Use groups, or the guild rule."
+                )
+            frame = records.frame([*key, *columns, *spare, *of_line])
+            return from_lines(frame, columns, settings, records.ledger)
+        trips = records.frame(
+            [*(_filled(records, name) for name in key[:-2]), *key[-2:], *columns, *spare]
+        )
+        frames = (trips, catches.frame([*key, *of_line]))
+        return from_two_tables(*frames, settings, records.ledger, catches.ledger)
+    _refuse_mixed_species(records, columns)
+    columns += [_filled(records, settings.catch, number=True), *spare]
+    if _MRIP_SPECIES in records.schema and records.schema[_MRIP_SPECIES].is_nested():
+        return from_lists(records.frame([*columns, _MRIP_SPECIES]), _MRIP_SPECIES)
+    species = [records.column(name, number=True) for name in species_named(settings)]
+    return from_columns(records.frame([*columns, *species]), species)
+
+
+def species_named(settings: Standardization) -> list[str]:
+    """In groups and rules. Where catch has no line for each species, these are columns."""
+    rules = (rule for rule in settings.filters if isinstance(rule, Guild | StephensMacCall))
+    lists = [*settings.groups.values(), *(rule.species for rule in rules)]
+    return list(dict.fromkeys(column_name(name) for names in lists for name in names))
+
+
+def numbers_named(settings: Standardization) -> list[str]:
+    """The columns of a trip that must hold numbers."""
+    ranked = (rule.column for rule in settings.filters if isinstance(rule, Quantiles))
+    others = (name for name in ranked if name not in (*_DERIVED, settings.catch))
+    return [
+        *(settings.effort or ()),
+        *settings.covariates,
+        *settings.splines,
+        *settings.bins,
+        *others,
+    ]
+
+
+def _trip_columns(records: Records, settings: Standardization) -> list[str]:
+    cluster = [settings.cluster] if settings.cluster else []
+    names = ["year", *settings.factors, *settings.grouping, *cluster]
+    columns = [_filled(records, name) for name in names if name not in settings.groups]
+    columns += [_filled(records, name, number=True) for name in numbers_named(settings)]
+    made = dict.fromkeys((*_DERIVED, settings.catch), pl.Float64())
+    known = {**records.schema, **made, **dict.fromkeys(settings.groups, pl.String())}
+    for rule in (rule for rule in settings.filters if isinstance(rule, Keep)):
+        try:
+            condition(rule.keep, known)
+        except SettingsError as error:
+            raise SettingsError(f"{records.about}: {error}") from None
+        columns += [n for n in records.schema if n not in made and rule.mentions(n)]
+    return list(dict.fromkeys(columns))
+
+
+def _filled(records: Records, name: str, *, number: bool = False) -> str:
+    """A column that the settings name. An optional one that the files lack is there, but empty."""
+    column = records.column(name, number=number)
+    if not records.has(column):
+        remedy = f"""columns = {{ {column} = "HEADING" }}"""
+        raise SettingsError(
+            f'{records.about}: {records.name} has no values of "{name}". Name another column, or '
+            f"say which heading holds it, with {remedy} under the source."
+        )
+    return column
+
+
+def _refuse_mixed_species(records: Records, used: list[str]) -> None:
+    if "species" in records.schema and "species" not in used:
+        found = records.query("SELECT DISTINCT species FROM records ORDER BY 1").drop_nulls()
+        if found.height > 1:
+            raise SettingsError(
+                f"{records.about}: {records.name} has lines for the species "
+                f'{quoted(found["species"], 6)}. Name the target, as species = "NAME".'
+            )
