@@ -16,6 +16,14 @@ from otolith.catchage.model import Model
 
 CACHE_VARIABLE = "OTOLITH_CACHE_DIR"
 
+_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+_QUICK_COMPILATION = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_backend_optimization_level": 1,
+}
+"""These more than halve the time to compile, and the result runs as fast."""
+
 
 class Objective:
     """A model's negative log-likelihood, as a function of its estimated parameters.
@@ -63,6 +71,11 @@ def _writable_cache() -> Path | None:
 
 @cache
 def _value_and_gradient() -> Any:
+    # The model is hundreds of tiny operations. Threads only slow it, and so does running the
+    # loop over years one operation at a time. XLA reads these two settings from here alone.
+    os.environ.setdefault("PJRT_NPROC", "1")
+    os.environ.setdefault("XLA_FLAGS", _WHOLE_LOOPS)
+
     import jax
     import jax.numpy as jnp
 
@@ -82,4 +95,9 @@ def _value_and_gradient() -> Any:
         (value, state), gradient = jax.value_and_grad(objective, has_aux=True)(*arguments)
         return jnp.append(value, gradient), state
 
-    return jax.jit(catch_at_age, static_argnums=2)
+    options: dict[str, Any] | None = _QUICK_COMPILATION
+    try:
+        jax.jit(jnp.negative, compiler_options=options).lower(0.0).compile()
+    except RuntimeError:  # a JAX that no longer knows one of them
+        options = None
+    return jax.jit(catch_at_age, static_argnums=2, compiler_options=options)

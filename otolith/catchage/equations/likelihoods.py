@@ -1,7 +1,8 @@
 """Negative log-likelihoods and penalties, without their constant terms."""
 
+import math
+
 import jax.numpy as jnp
-from jax.lax import lgamma
 
 from otolith.catchage.arrays import Array, Compositions, Penalties
 
@@ -14,12 +15,22 @@ def lognormal(observed: Array, predicted: Array, cv: Array, offset: Array = 0.0)
     return jnp.log((predicted + offset) / (observed + offset)) ** 2 / (2 * jnp.log1p(cv**2))
 
 
+def log_gamma(x: Array) -> Array:
+    """ln Gamma(x) to 1e-11, by Stirling's series at x + 8.
+
+    JAX's own has reflections for negative x, which took a quarter of the time of a gradient.
+    """
+    z, u = x + 8, x * (x + 7)
+    w = 1 / z**2
+    series = (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w / 1680))) / z
+    shift = u * (u + 6) * (u + 10) * (u + 12)  # x (x + 1) ... (x + 7)
+    return (z - 0.5) * jnp.log(z) - z + math.log(2 * math.pi) / 2 + series - jnp.log(shift)
+
+
 def _dirichlet_multinomial(o: Array, p: Array, n: Array, theta: Array, is_bin: Array) -> Array:
     beta = n * theta
-    # One call of lgamma, which is slow to compile, for all four terms.
-    expected = jnp.concatenate([beta * p, beta], axis=1)
-    rising = jnp.diff(lgamma(jnp.stack([expected, expected + jnp.hstack([n * o, n])])), axis=0)[0]
-    return rising[:, -1] - rising[:, :-1].sum(axis=1)
+    by_bin = log_gamma(beta * p) - log_gamma(beta * p + n * o)
+    return (log_gamma(beta + n) - log_gamma(beta))[:, 0] + by_bin.sum(axis=1)
 
 
 def _multinomial(o: Array, p: Array, n: Array, theta: Array, is_bin: Array) -> Array:
