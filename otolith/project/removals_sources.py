@@ -11,7 +11,7 @@ from otolith.etl.commercial.sources import CommercialSource, Expansion, Observer
 from otolith.etl.commercial.totals import Landings
 from otolith.etl.prepared import AnnualSource
 from otolith.etl.records import Records
-from otolith.etl.series.series import SERIES, Quantity, Series
+from otolith.etl.series.series import FEWEST_CONTRIBUTORS, SERIES, Quantity, Series
 from otolith.project.inputs import Inputs
 from otolith.project.removals_settings import Recipe, RemovalsSection
 from otolith.project.removals_supply import Draw, Supplier
@@ -110,7 +110,7 @@ class ObserverSupplier(Supplier[Recipe]):
         estimate = expand(observed, fished, column, expansion)
         draw.details.append(("discard_years", estimate.years))
         draw.details.append(("discard_strata", estimate.strata))
-        return Series.of(estimate.years.select(SERIES.names[:4]), source.unit, source.quantity)
+        return Series.of(estimate.years.select(SERIES.names), source.unit, source.quantity)
 
     def _fished(
         self, observer: ObserverSource, expansion: Expansion, draw: Draw
@@ -154,7 +154,9 @@ class EffortSupplier(Supplier[Recipe]):
         records = _of_fleet(records, self.inputs, draw)
         columns = [records.column(name, number=True) for name in self.section.column or ["effort"]]
         effort = " + ".join(map(identifier, columns))
-        few = "count(DISTINCT vessel) < 3" if records.has("vessel") else "false"
+        few = (
+            f"count(DISTINCT vessel) < {FEWEST_CONTRIBUTORS}" if records.has("vessel") else "false"
+        )
         records.use()
         rows = records.query(
             f"""SELECT year, stable_sum({effort}) AS value, {few} AS confidential,

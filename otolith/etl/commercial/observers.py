@@ -1,16 +1,17 @@
 """From observer records and the fleet's effort or landings to the ratio estimator's inputs."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import polars as pl
 
 from otolith.etl.commercial.ratio import Estimate, ratio_estimate
 from otolith.etl.commercial.sources import Ratio
 from otolith.etl.records import Records
+from otolith.etl.series.step import naming
 from otolith.schemas.contract import FILE, LINE
-from otolith.schemas.errors import DataError, OtolithError
+from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.source import column_name
-from otolith.schemas.wording import counted, quoted
+from otolith.schemas.wording import quoted, spans
 from otolith.sql.engine import identifier
 
 
@@ -22,26 +23,41 @@ def expand(observed: Records, fished: Records, column: str, ratio: Ratio) -> Est
     ratio = ratio.model_copy(
         update={key: tuple(map(column_name, getattr(ratio, key))) for key in ("strata", "pool")}
     )
-    trips, totals = _trips(observed, ratio), _totals(fished, column, ratio)
+    if "year" in ratio.strata:
+        raise SettingsError(f'{observed.about}: each year is a stratum already. Remove "year".')
+    trips = _trips(observed, ratio)
+    incomplete = _years_with_gaps(fished, column)
+    totals = _totals(fished, column, ratio)
     for records, table in ((observed, trips), (fished, totals)):
         if table.is_empty():
             raise DataError(f"{observed.about}: no records of {records.name} are left to use.")
-    for name in ratio.strata:
+    for name in ("year", *ratio.strata):
         if strays := sorted(set(trips[name].drop_nulls()) - set(totals[name])):
             observed.ledger.warn(
                 "unmatched strata",
                 f"trips were observed in {name} {quoted(strays)}, where {fished.name} has no "
                 "fishing. Do the two sources use the same codes?",
             )
-    try:
-        return ratio_estimate(trips, totals, ratio, observed.ledger)
-    except OtolithError as error:
-        raise type(error)(f"{observed.about}: {error}") from None
+    with naming(observed.about):
+        estimate = ratio_estimate(trips, totals, ratio, observed.ledger)
+    years = estimate.years.with_columns(lower_bound=pl.col("year").is_in(incomplete))
+    return replace(estimate, years=years)
+
+
+def _years_with_gaps(fished: Records, column: str) -> list[int]:
+    gaps = f"SELECT DISTINCT year FROM records WHERE {identifier(column)} IS NULL"
+    if years := fished.query(gaps)["year"].to_list():
+        fished.ledger.warn(
+            "no effort",
+            f'"{column}" is empty in records of {fished.name} in {spans(years)}. The discards of '
+            "that fishing are missing, so those years are lower bounds.",
+        )
+    return years
 
 
 def _strata(records: Records, ratio: Ratio) -> str:
     """As text, so that area 1 in one source is area "1" in the other."""
-    names = (identifier(records.column(name)) for name in ratio.strata if name != "year")
+    names = (identifier(records.column(name)) for name in ratio.strata)
     return "".join(f"regexp_replace(code({name}), '\\.0$', '') AS {name}, " for name in names)
 
 
@@ -67,16 +83,9 @@ def _trips(observed: Records, ratio: Ratio) -> pl.DataFrame:
 
 def _totals(fished: Records, column: str, ratio: Ratio) -> pl.DataFrame:
     x = identifier(column)
-    counts: Mapping[str, str] = {"trips": "stable_sum(trips)", "trip": "count(DISTINCT trip)"}
+    counts = {"trips": "stable_sum(trips)", "trip": "count(DISTINCT trip)"}
     n_trips = next((sql for name, sql in counts.items() if fished.has(name)), "NULL")
-    missing = fished.query(f"SELECT count(*) FROM records WHERE {x} IS NULL").item()
-    if missing:
-        fished.ledger.warn(
-            "no effort",
-            f'"{column}" is empty in {counted(missing, "record")} of {fished.name}, so the '
-            "discards of that fishing are missing from the estimate.",
-        )
-        fished = fished.where(f"{x} IS NOT NULL", rule=f"no {column}")
+    fished = fished.where(f"{x} IS NOT NULL", rule=f"no {column}")
     fished.use()
     return fished.query(
         f"""SELECT year, {_strata(fished, ratio)} stable_sum({x}) AS total,

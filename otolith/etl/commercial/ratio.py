@@ -19,6 +19,7 @@ import numpy.typing as npt
 import polars as pl
 
 from otolith.etl.commercial.sources import Ratio
+from otolith.etl.series.series import FEWEST_CONTRIBUTORS
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import counted, listing, nearest, spans
@@ -202,7 +203,10 @@ def _year_row(drawn: Drawn, rates: _Rates) -> Stratum:
     pooled = sum(weight for weight, rate in _weighted(drawn) if rate.pooled_over)
     behind = sorted({int(trip) for _, rate in _weighted(drawn) for trip in rate.trips})
     vessels = rates.trips.get_column("vessel", default=pl.Series())
-    few = bool(behind and vessels.count()) and vessels.gather(behind).drop_nulls().n_unique() < 3
+    few = (
+        bool(behind and vessels.count())
+        and vessels.gather(behind).drop_nulls().n_unique() < FEWEST_CONTRIBUTORS
+    )
     return {
         "year": year,
         **_total(drawn, rates.trips.height),

@@ -8,14 +8,13 @@ import polars as pl
 from otolith.etl.commercial.landings import unassigned_of
 from otolith.etl.commercial.sources import CommercialSource, Precedence, Unassigned
 from otolith.etl.records import Records
-from otolith.etl.series.series import Series
+from otolith.etl.series.series import FEWEST_CONTRIBUTORS, Series
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.units import Unit, factor
 from otolith.schemas.wording import counted, listing, spans
 from otolith.sql.engine import literal, literals, query
 
-FEWEST_CONTRIBUTORS = 3
 _CONTRIBUTORS = ("vessel", "dealer")
 _STAGES = {
     "as_read": "sum of records",

@@ -18,6 +18,9 @@ def warn_if_implausible(series: Series, ledger: Ledger) -> None:
             f"the amount is unknown in {spans(unknown)}, and is left empty. To fill it, add a "
             'step such as "interpolate" or "fill_ratio".',
         )
+    bare = series.rows.filter(pl.col("value") > 0, pl.col("cv").is_null())["year"]
+    if bare.len() and series.rows["cv"].count():
+        ledger.warn("no CV", f'there is no CV in {spans(bare)}. Give one with the rule "set_cv".')
     if series.period or series.rows.is_empty():
         return
     years = series.rows["year"].to_list()
@@ -28,11 +31,11 @@ def warn_if_implausible(series: Series, ledger: Ledger) -> None:
             'they are unknown, add a step such as "interpolate".',
         )
     high, low = _jumps(series.by_year())
-    for found, size in ((high, "ten times or more"), (low, "a tenth or less of")):
+    for found, size in ((high, "ten times"), (low, "a tenth of")):
         if found:
             ledger.warn(
                 "unlike its neighbours",
-                f"the value in {spans(found)} is about {size} those of the years next to it. "
+                f"the value in {spans(found)} is about {size} the years next to it, or further out. "
                 "Check its unit and decimal point, and that the year is complete.",
             )
 

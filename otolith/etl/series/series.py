@@ -14,6 +14,9 @@ from otolith.schemas.wording import quoted
 
 Quantity = Literal["landings", "discards", "dead_discards", "equilibrium_catch"]
 
+FEWEST_CONTRIBUTORS = 3
+"""A value that rests on fewer vessels or dealers is confidential."""
+
 SERIES = Contract(
     "series",
     "Amounts by year. Further columns, such as state and mode, divide a year into cells.",

@@ -1,0 +1,173 @@
+"""`[[removals]]` in a project file. Expected values are worked by hand."""
+
+import polars as pl
+import pytest
+
+import otolith
+from otolith.schemas.errors import DataError, SettingsError
+
+HEAD = """
+format = 1
+stock = { name = "x", years = [2000, 2002], ages = [0, 5] }
+fleets = { net = { gears = ["GILL NET", "RUNAROUND"] }, line = { gears = ["HOOK"] } }
+"""
+SOURCES = {
+    "tickets": """kind = "landings"\nunit = "lb"
+        columns = { date = "Landing Date", gear = "GEAR", amount = "Whole Lbs", vessel = "VESSEL" }
+        unassigned = { gears = ["OTHER"], why = "Not recorded" }""",
+    "canvass": 'kind = "landings"\nunit = "klb"',
+    "table": 'kind = "annual"',
+    "trips": 'kind = "observer"\nunit = "fish"\nkept_unit = "klb"',
+    "logbook": 'kind = "effort"',
+}
+FILES = {
+    "tickets.csv": "Landing Date,GEAR,Whole Lbs,VESSEL,state\n"
+    "2000-01-05,GILL NET,100,a,FL\n2000-02-05,RUNAROUND,150,b,GA\n2000-03-05,GILL NET,50,c,GA\n"
+    "2000-04-05,HOOK,100,d,FL\n2000-05-05,OTHER,40,e,FL\n2001-01-05,GILL NET,200,a,GA\n"
+    "1999-01-05,SPEAR,7,a,FL\n",
+    "canvass.csv": "year,gear,amount,state\n2000,GILL NET,0.5,FL\n2001,GILL NET,0.3,FL\n",
+    "table.csv": "year,a,b,cv\n2000,300,,0.1\n2001,,0.4,0.1\n2002,300,0.4,0.1\n",
+    "trips.csv": "year,gear,discards,effort,kept\n2000,HOOK,1,1,0.01\n2000,HOOK,5,2,0.02\n",
+    "logbook.csv": "year,gear,effort\n2000,HOOK,20\n2000,HOOK,30\n2000,GILL NET,900\n",
+}
+
+
+def project(text):
+    used = {name: keys for name, keys in SOURCES.items() if f'"{name}"' in text}
+    sources = (f'[sources.{name}]\npath = "{name}.csv"\n{keys}\n' for name, keys in used.items())
+    return f"{HEAD}{text}\n{''.join(sources)}"
+
+
+@pytest.fixture
+def make(build):
+    return lambda text, **files: build(project(text), FILES | files)
+
+
+def rows(made, *columns):
+    return made.package["removals"].select("fleet", "year", *(columns or ["value"])).rows()
+
+
+def warned(made):
+    return " ".join(made.ledger.warnings)
+
+
+def test_an_entry_with_no_fleet_gives_every_fleet(make):
+    made = make('removals = [{ source = "tickets", cv = { 1990 = 0.2, 2001 = 0.05 } }]')
+    assert rows(made, "value", "cv", "confidential") == [
+        ("net", 2000, 330, 0.2, False),
+        ("net", 2001, 200, 0.05, True),
+        ("line", 2000, 110, 0.2, True),
+    ]
+    assert not made.ledger.warnings
+
+
+def test_an_entry_that_names_a_fleet_takes_it_from_one_that_does_not(make):
+    made = make("""removals = [{ source = "tickets" },
+        { source = "tickets", fleet = "line", unit = "klb" }]""")
+    assert rows(made, "value", "unit")[1:] == [
+        ("net", 2001, 200, "lb"),
+        ("line", 2000, pytest.approx(0.11), "klb"),
+    ]
+
+
+def test_a_series_that_no_entry_takes_is_warned_of_until_a_reason_is_given(make):
+    entries = """removals = [{ source = "tickets", fleet = "net" },
+        { source = "table", fleet = "line", column = "b", unit = "fish", cv_column = "cv" }]\n"""
+    assert 'takes "line/landings"' in warned(made := make(entries))
+    assert 'takes "a".' in warned(made)
+    excuses = """left_out = [{ source = "tickets", series = "line", why = "Another stock" },
+        { source = "table", series = "A", why = "A total" }]"""
+    assert not make(entries + excuses).ledger.warnings
+
+
+def test_two_entries_are_added_with_their_variances(make):
+    made = make("""removals = [
+        { source = "table", fleet = "net", column = "a", unit = "lb", cv = 0.1 },
+        { source = "table", fleet = "net", column = "b", unit = "klb", cv = 0.1 }]""")
+    assert rows(made, "value", "cv", "lower_bound")[1:] == [
+        ("net", 2001, pytest.approx(400), pytest.approx(0.1), True),
+        ("net", 2002, pytest.approx(700), pytest.approx(50 / 700), False),
+    ]
+
+
+def test_an_empty_cell_between_values_is_unknown_and_not_zero(make):
+    made = make('removals = [{ source = "table", fleet = "net", column = "a", unit = "lb" }]')
+    assert rows(made, "value", "use")[1] == ("net", 2001, None, False)
+    assert "unknown in 2001" in warned(made)
+
+
+def test_sources_that_overlap_are_not_added(make):
+    entry = 'removals = [{ source = ["tickets", "canvass"] }]\n'
+    assert rows(make(entry))[:2] == [("net", 2000, 330), ("net", 2001, pytest.approx(500))]
+    rule = 'precedence = [{ source = "canvass", states = ["fl"], years = [2000, 2000], why = "W" }]'
+    made = make(entry + rule)
+    assert rows(made) == [("net", 2000, pytest.approx(700)), ("net", 2001, pytest.approx(500))]
+    aside = made.ledger.table().filter(action="set_aside", rule="precedence")
+    assert aside["source", "records", "amount"].rows() == [("tickets", 2, 140)]
+
+
+def test_overlapping_sources_in_two_entries_are_warned_of(make):
+    made = make('removals = [{ source = "tickets" }, { source = "canvass" }]')
+    assert "both have landings in FL, 2000" in warned(made)
+
+
+@pytest.mark.parametrize(
+    ("expand", "value"),
+    [('{ to = "logbook" }', 6 / 3 * 50), ('{ to = "tickets", by = "kept" }', 6 / 30 * 110)],
+)
+def test_observed_trips_are_expanded_by_effort_or_by_landings(make, expand, value):
+    made = make(f'removals = [{{ source = "trips", expand = {expand} }}]')
+    assert rows(made, "quantity", "value") == [("line", 2000, "discards", pytest.approx(value))]
+    assert made.details["discard_years"]["fleet", "n_observed"].rows() == [("line", 2)]
+
+
+def test_bycatch_from_an_index_and_a_fleets_effort(make):
+    made = make("""
+        indices.net = { source = "table", column = "a", cv = 0.3, basis = "numbers" }
+        [[removals]]
+        fleet = "net"
+        quantity = "dead_discards"
+        source = "logbook"
+        steps = [{ rule = "times_rate", series = "indices/net", unit = "fish", why = "W" }]""")
+    assert rows(made, "value", "cv", "unit") == [("net", 2000, 900 * 300, 0.3, "fish")]
+
+
+ANNUAL = 'source = "table", fleet = "net", column = "a", unit = "lb"'
+OTHER_COLUMN = 'source = "table", fleet = "net", column = "b"'
+MISTAKES = {
+    "counted twice": f"{{ {ANNUAL} }}, {{ {ANNUAL} }}",
+    "without a mean weight": f'{{ {ANNUAL} }}, {{ {OTHER_COLUMN}, unit = "fish" }}',
+    "needs net/landings": f"""{{ {ANNUAL},
+        steps = [{{ rule = "combine", series = "net/landings", why = "W" }}] }}""".replace(
+        "\n", ""
+    ),
+    'no series "nets/landings". Did you mean': f"""{{ {ANNUAL},
+        steps = [{{ rule = "combine", series = "nets/landings", why = "W" }}] }}""".replace(
+        "\n", ""
+    ),
+    "say what the values are in": f"{{ {OTHER_COLUMN} }}",
+    "say whose removals": '{ source = "table", column = "a", unit = "lb" }',
+    "column does not go with": '{ source = "tickets", column = "a" }',
+    "say which source holds": '{ source = "trips" }',
+    "holds only landings": '{ source = "tickets", fleet = "net", quantity = "discards" }',
+    "why: this setting is required": f'{{ {ANNUAL}, steps = [{{ rule = "interpolate" }}] }}',
+}
+
+
+@pytest.mark.parametrize("message", MISTAKES)
+def test_mistakes_are_named(make, message):
+    with pytest.raises((SettingsError, DataError), match=message):
+        make(f"removals = [{MISTAKES[message]}]")
+
+
+def test_the_report_withholds_confidential_cells_and_trace_finds_the_tickets(tmp_path):
+    text = project('removals = [{ source = "tickets" }]')
+    (tmp_path / "otolith.toml").write_text(text)
+    (tmp_path / "tickets.csv").write_text(FILES["tickets.csv"].replace(",200,", ",271,"))
+    otolith.run(tmp_path, out=tmp_path / "o")
+    report = (tmp_path / "o" / "report.html").read_text(encoding="utf-8")
+    assert ">330<" in report and ">271<" not in report and ">110<" not in report
+    assert "Withheld as confidential: net landings in 2001; line landings in 2000." in report
+    traced = otolith.trace(tmp_path / "o", "removals", fleet="net", year=2000)
+    assert traced.records["line"].to_list() == [2, 3, 4, 6]
+    assert traced.steps.select(pl.col("after")).to_series().to_list() == [300, 330]
