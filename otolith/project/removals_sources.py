@@ -62,9 +62,6 @@ class LandingsSupplier(Supplier[RemovalsSection]):
             inputs, scan, sources = self.inputs, Ledger(source=", ".join(self.names)), []
             for name in self.names:
                 records = _entered_in(scan, inputs.records(name, "removals"))
-                shared = unassigned_of(records.source)
-                for fleet in shared.among if shared else ():
-                    inputs.fleet(fleet, f"sources.{name}.unassigned")
                 sources.append(
                     landings_records(
                         records, inputs.fleets, inputs.stock.start_month, years, filters

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import polars as pl
 
 from otolith.etl.commercial.fishing_years import in_fishing_years
-from otolith.etl.commercial.landings import landings_records, unassigned_of
+from otolith.etl.commercial.landings import landings_records
 from otolith.etl.commercial.observers import expand
 from otolith.etl.commercial.sources import EffortSource, LandingsSource, ObserverSource, Ratio
 from otolith.etl.commercial.totals import Landings
@@ -91,9 +91,6 @@ def landings(
     ) as records:
         if fleets is None:
             records = records.derive(fleet=literal("all"))
-        shared = unassigned_of(records.source)
-        for name in sorted(set(shared.among if shared else ()) - frame.fleets.keys()):
-            raise SettingsError(f'There is no fleet "{name}". {nearest(name, frame.fleets)}')
         stock = landings_records(records, frame.fleets, frame.start_month, frame.years)
         cells, tables = Landings.of([stock], (), ledger), []
         for fleet in (fleet for fleet in frame.fleets if fleet in cells.fleets):
@@ -236,6 +233,8 @@ def _read_series(
     records = scratch.load(data, _SeriesSource, name=name, product="series", read=read)
     rows = records.frame()
     records.ledger.use(rows)
+    if not rows["value"].count():
+        raise DataError(f'{name} has no "value". Rename its column, or read columns.value=HEADING.')
     if (repeated := rows.filter(pl.col("year").is_duplicated())).height:
         raise DataError(
             f"{name} has more than one row for {spans(repeated['year'])}. Give one series."

@@ -42,6 +42,11 @@ def landings_records(
     assert isinstance(source, CommercialSource)
     if isinstance(source, NoaaLandingsSource):
         records = as_landings(records)
+    elif not records.has("amount") and records.has("year"):
+        raise DataError(
+            f"[sources.{records.name}]: no record has an amount. Say which column holds it: "
+            'columns = { amount = "HEADING" }.'
+        )
     if column := next((name for name in ("sector", "collection") if name in records.schema), None):
         commercial = f"code({column}) IS DISTINCT FROM 'RECREATIONAL'"
         records = records.where(commercial, rule="recreational rows")
@@ -54,12 +59,24 @@ def landings_records(
     if isinstance(source, NoaaLandingsSource):
         warn_of_negatives(records)
     shared = unassigned_of(source)
+    if shared:
+        _check_unassigned(shared, fleets, f"sources.{records.name}.unassigned")
     records = records.with_fleets(fleets, spare=shared.gears if shared else ())
     return records.derive(landed="amount * _whole * _boundary * _species")
 
 
 def unassigned_of(source: object) -> Unassigned | None:
     return source.unassigned if isinstance(source, LandingsSource) else None
+
+
+def _check_unassigned(shared: Unassigned, fleets: Mapping[str, Fleet], key: str) -> None:
+    if unknown := [name for name in shared.among if name not in fleets]:
+        raise SettingsError(
+            f'{key}: there is no fleet "{unknown[0]}". {nearest(unknown[0], fleets)}'
+        )
+    owned = {_plain(gear) for fleet in fleets.values() for gear in fleet.gears}
+    if both := [gear for gear in shared.gears if _plain(gear) in owned]:
+        raise SettingsError(f"{key}: a fleet has the gear {quoted(both)} too. List it once.")
 
 
 def _codes(records: Records, column: str) -> dict[str | None, int]:
@@ -81,7 +98,8 @@ def _among(codes: Iterable[str]) -> str:
 
 
 def _of_species(records: Records, source: CommercialSource, wanted: list[str]) -> Records:
-    found = [code for code in _codes(records, "species") if code]
+    codes = _codes(records, "species")
+    found = [code for code in codes if code]
     if not source.species:
         if len(found) > 1 or source.unclassified:
             raise SettingsError(
@@ -95,6 +113,10 @@ def _of_species(records: Records, source: CommercialSource, wanted: list[str]) -
         if set(source.species) <= set(absent):
             raise DataError(f"[sources.{records.name}]: {message}")
         records.ledger.warn("absent species", message)
+    if None in codes:
+        records.ledger.warn(
+            "no species", f"set aside {counted(codes[None], 'record')} of no species."
+        )
     spellings = literals(code for code in found if _plain(code) in map(_plain, wanted))
     return records.where(f"species IN ({spellings})", rule="other species")
 

@@ -9,8 +9,7 @@ from otolith.etl.commercial.sources import Ratio
 from otolith.etl.records import Records
 from otolith.etl.series.step import naming
 from otolith.schemas.contract import FILE, LINE
-from otolith.schemas.errors import DataError, SettingsError
-from otolith.schemas.source import column_name
+from otolith.schemas.errors import DataError
 from otolith.schemas.wording import quoted, spans
 from otolith.sql.engine import identifier
 
@@ -20,17 +19,15 @@ def expand(observed: Records, fished: Records, column: str, ratio: Ratio) -> Est
 
     It closes the accounts of both.
     """
-    ratio = ratio.model_copy(
-        update={key: tuple(map(column_name, getattr(ratio, key))) for key in ("strata", "pool")}
-    )
-    if "year" in ratio.strata:
-        raise SettingsError(f'{observed.about}: each year is a stratum already. Remove "year".')
+    for records, name in ((observed, observed.column(ratio.by)), (fished, column)):
+        if not records.has(name):
+            raise DataError(
+                f'{observed.about}: {records.name} has no "{name}" for this fleet and these years. '
+                f'If its column has another name, map it: columns = {{ {name} = "HEADING" }}.'
+            )
     trips = _trips(observed, ratio)
     incomplete = _years_with_gaps(fished, column)
     totals = _totals(fished, column, ratio)
-    for records, table in ((observed, trips), (fished, totals)):
-        if table.is_empty():
-            raise DataError(f"{observed.about}: no records of {records.name} are left to use.")
     for name in ("year", *ratio.strata):
         if strays := sorted(set(trips[name].drop_nulls()) - set(totals[name])):
             observed.ledger.warn(
@@ -66,6 +63,8 @@ def _trips(observed: Records, ratio: Ratio) -> pl.DataFrame:
     for borrowed in ratio.borrow:
         first, last = borrowed.years
         donor = "year BETWEEN {} AND {}".format(*borrowed.from_years)
+        if observed.query(f"SELECT 1 FROM records WHERE {donor} LIMIT 1").is_empty():
+            raise DataError(f"{observed.about}: no trips were observed in borrow's from_years.")
         observed = observed.where(
             f"year NOT BETWEEN {first} AND {last} OR {donor}", rule="years that borrow a rate"
         )

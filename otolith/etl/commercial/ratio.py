@@ -20,9 +20,9 @@ import polars as pl
 
 from otolith.etl.commercial.sources import Ratio
 from otolith.etl.series.series import FEWEST_CONTRIBUTORS
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.wording import counted, listing, nearest, spans
+from otolith.schemas.wording import counted, listing, spans
 
 Stratum = dict[str, Any]
 Floats = npt.NDArray[np.float64]
@@ -56,8 +56,6 @@ def ratio_estimate(
     `totals` has `year`, the strata, `total` and `n_trips` (null if unknown), a row a stratum.
     """
     keys = ["year", *ratio.strata]
-    if unknown := [name for name in ratio.pool if name not in keys]:
-        raise SettingsError(f'pool: "{unknown[0]}" is not a stratum. {nearest(unknown[0], keys)}')
     rates = _Rates(trips, totals, keys, ratio)
     years, strata, thin = [], [], []
     for _, cells in totals.sort(keys).group_by("year", maintain_order=True):

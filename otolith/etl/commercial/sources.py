@@ -2,13 +2,25 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.periods import ByPeriod
 from otolith.schemas.settings import Code, Settings, Span, Why
-from otolith.schemas.source import DATE, DEALER, FLEET, GEAR, MONTH, TRIP, VESSEL, YEAR, Source
+from otolith.schemas.source import (
+    DATE,
+    DEALER,
+    FLEET,
+    GEAR,
+    MONTH,
+    TRIP,
+    VESSEL,
+    YEAR,
+    Source,
+    column_name,
+)
 from otolith.schemas.units import Unit
+from otolith.schemas.wording import nearest
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Codes = Annotated[tuple[Code, ...], Field(min_length=1)]
@@ -200,6 +212,21 @@ class Borrowed(Settings):
     """The reason."""
 
 
+# Identifiers, which must stay out of the details tables, and the estimator's own columns.
+_NOT_STRATA = {
+    "trip",
+    "vessel",
+    "dealer",
+    "discards",
+    "x",
+    "total",
+    "n_trips",
+    "rate",
+    "value",
+    "se",
+}
+
+
 class Ratio(Settings):
     """A stratified ratio estimate of discards."""
 
@@ -213,6 +240,24 @@ class Ratio(Settings):
     """The strata to pool over, in order, until there are enough trips. It may include `year`."""
     borrow: tuple[Borrowed, ...] = ()
     """For years before the observers, or too thinly observed to stand alone."""
+
+    @field_validator("strata", "pool")
+    @classmethod
+    def _column_names(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(map(column_name, names)))
+
+    @model_validator(mode="after")
+    def _usable_strata(self) -> Self:
+        if "year" in self.strata:
+            raise ValueError('each year is a stratum already. Remove "year" from strata')
+        if taken := [name for name in self.strata if name in _NOT_STRATA]:
+            raise ValueError(f'"{taken[0]}" cannot be a stratum. Choose or rename another column')
+        keys = ("year", *self.strata)
+        if unknown := [name for name in self.pool if name not in keys]:
+            raise ValueError(
+                f'pool has "{unknown[0]}", which is not a stratum. {nearest(unknown[0], keys)}'
+            )
+        return self
 
 
 class Expansion(Ratio):

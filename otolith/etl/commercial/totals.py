@@ -41,6 +41,14 @@ class Landings:
         cells = pl.concat([_cells(records, unit) for records in sources], how="vertical_relaxed")
         names = [records.name for records in sources]
         cells = _with_precedence(cells, names, precedence, ledger)
+        for records in sources:
+            spare = cells.filter("chosen", pl.col("fleet").is_null(), source=records.name)
+            shared = unassigned_of(records.source)
+            if shared and spare.height and _known(cells, shared).is_empty():
+                raise DataError(
+                    f"[sources.{records.name}]: none of the fleets that share the unassigned "
+                    "gears has landings to share them by. Give those gears to a fleet."
+                )
         return cls(cells, dict(zip(names, sources, strict=True)), unit)
 
     @property
@@ -198,6 +206,12 @@ def _record_stages(years: pl.DataFrame, ledger: Ledger) -> None:
             before = row[name]
 
 
+def _known(cells: pl.DataFrame, shared: Unassigned) -> pl.DataFrame:
+    """The landings in proportion to which the rest are shared."""
+    among = pl.col("fleet").is_in(shared.among) if shared.among else pl.col("fleet").is_not_null()
+    return cells.filter(among, "chosen", pl.col("landed") > 0)
+
+
 def _with_share(
     rows: pl.DataFrame,
     fleet: str,
@@ -207,16 +221,13 @@ def _with_share(
     ledger: Ledger,
 ) -> pl.DataFrame:
     """Add the fleet's share of the landings of no fleet, by each year's known landings."""
-    among = pl.col("fleet").is_in(shared.among) if shared.among else pl.col("fleet").is_not_null()
-    known = cells.filter(among, pl.col("landed") > 0)
     if spare.is_empty():
         return rows
+    known = _known(cells, shared)
     share = pl.col("landed").filter(pl.col("fleet") == fleet).sum() / pl.col("landed").sum()
     shares = known.group_by("year", maintain_order=True).agg(share=share)
     extra = _by_year(spare).join(shares, on="year", how="left", maintain_order="left")
     if (unshared := extra.filter(pl.col("share").is_null())["year"]).len():
-        if known.is_empty():
-            raise DataError("No fleet has landings of known gear by which to share the rest.")
         extra = extra.with_columns(pl.col("share").fill_null(known.select(share).item()))
         message = f"no landings are of known gear in {spans(unshared)}, so all years' shares apply."
         ledger.warn("unassigned gear", message)

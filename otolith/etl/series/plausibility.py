@@ -35,7 +35,7 @@ def warn_if_implausible(series: Series, ledger: Ledger) -> None:
         if found:
             ledger.warn(
                 "unlike its neighbours",
-                f"the value in {spans(found)} is about {size} the years next to it, or further out. "
+                f"the value in {spans(found)} is about {size} the years next to it, or beyond. "
                 "Check its unit and decimal point, and that the year is complete.",
             )
 

@@ -42,6 +42,21 @@ def test_other_gear_is_shared_by_each_years_proportions():
     assert (only_line["net", 2000], only_line["line", 2000]) == (30, 18)
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"unassigned": OTHER | {"among": ["net"]}}, "has landings to share them by"),
+        ({"unassigned": OTHER | {"among": ["nets"]}}, 'Did you mean "net"'),
+        ({"unassigned": OTHER | {"gears": ["OTHER", "hook"]}}, "List it once"),
+        ({"columns": {"trip": "amount"}}, "no record has an amount"),
+    ],
+)
+def test_landings_never_vanish_through_a_mistaken_setting(options, message):
+    data = tickets("year gear amount", (2000, "HOOK", 10), (2000, "OTHER", 6))
+    with pytest.raises((DataError, SettingsError), match=message):
+        landed(data, fleets=FLEETS, **options)
+
+
 def test_gutted_weights_need_a_factor():
     data = tickets("year condition amount", (2000, "Gutted", 100), (2000, "WHOLE", 10))
     with pytest.raises(DataError, match='no factor to whole weight for "Gutted"'):
