@@ -69,7 +69,7 @@ def main(millions: int) -> None:
         show("  memory for ten times the rows", f"{large.peak_gb / small.peak_gb:.2f} times")
 
         otolith("init", workshop := Path(scratch, "workshop"), "--example", "workshop")
-        first = otolith("run", workshop, env={"OTOLITH_CACHE": str(Path(scratch, "cache"))})
+        first = otolith("run", workshop, env={"OTOLITH_CACHE_DIR": str(Path(scratch, "cache"))})
         show(
             "workshop from nothing, fit and report included",
             first,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from otolith.package.folder import read_package
     from otolith.project.exchange import Exchanged, export, import_model
     from otolith.project.fitting import Fit, fit
+    from otolith.project.indices_table import IndexResult, index
     from otolith.project.querying import query
     from otolith.project.removals_tables import Removals, discards, landings, series
     from otolith.project.runner import Run, check, run
@@ -34,6 +35,7 @@ _HOMES = {
     "package.folder": ["read_package"],
     "project.exchange": ["Exchanged", "export", "import_model"],
     "project.fitting": ["Fit", "fit"],
+    "project.indices_table": ["IndexResult", "index"],
     "project.querying": ["query"],
     "project.removals_tables": ["Removals", "discards", "landings", "series"],
     "project.runner": ["Run", "check", "run"],
@@ -54,6 +56,7 @@ __all__ = [
     "Exchanged",
     "Fit",
     "FitError",
+    "IndexResult",
     "OtolithError",
     "OtolithWarning",
     "OutputError",
@@ -68,6 +71,7 @@ __all__ = [
     "export",
     "fit",
     "import_model",
+    "index",
     "init",
     "landings",
     "query",

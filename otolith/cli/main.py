@@ -16,7 +16,7 @@ from otolith.version import __version__
 _ORDER = (
     *("init", "check", "run", "fit", "diagnose", "ensemble", "forecast", "report"),
     *("export", "import", "diff", "bridge", "trace", "sql"),
-    *("index", "mrip", "comps", "growth", "landings", "discards", "series", "tidy"),
+    *("index", "mrip", "calibrate", "comps", "growth", "landings", "discards", "series", "tidy"),
 )
 
 app = typer.Typer(

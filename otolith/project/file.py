@@ -14,6 +14,7 @@ from otolith.schemas.formats import check_format, read_text, read_toml
 from otolith.schemas.settings import (
     Key,
     Overrides,
+    merged,
     overrides_by_key,
     parse_settings,
     with_overrides,
@@ -67,7 +68,7 @@ def read_project(project: str | os.PathLike[str], overrides: Overrides = ()) -> 
         if marked := [number for number, line in lines if REVIEW in line]:
             unreviewed.append(f"{file.name}, line {spans(marked)}")
         _rebase_paths(layer, file.parent, path.parent)
-        written = _merged(written, layer)
+        written = merged(written, layer)
         origins |= dict.fromkeys(_keys(layer), str(file))
     changes = {".".join(key): value for key, value in overrides_by_key(overrides).items()}
     changed = with_overrides(written, changes)
@@ -115,14 +116,6 @@ def _rebase_paths(layer: dict[str, Any], written_in: Path, read_from: Path) -> N
         paths = [paths] if isinstance(paths, str) else paths
         if isinstance(paths, list) and all(isinstance(path, str) for path in paths):
             source["path"] = [(prefix / path).as_posix() for path in paths]
-
-
-def _merged(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in layer.items():
-        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = _merged(merged[key], value) if both_tables else value
-    return merged
 
 
 def _keys(table: Mapping[str, Any]) -> Iterator[Key]:

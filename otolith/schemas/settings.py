@@ -195,3 +195,12 @@ def with_overrides(data: Mapping[str, Any], overrides: Overrides) -> dict[str, A
             else:
                 node = node[slot] if isinstance(node, list) else node.setdefault(part, {})
     return changed
+
+
+def merged(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` as `layer` changes it: tables are merged, and any other value is replaced."""
+    both = dict(base)
+    for key, value in layer.items():
+        two_tables = isinstance(value, dict) and isinstance(both.get(key), dict)
+        both[key] = merged(both[key], value) if two_tables else value
+    return both

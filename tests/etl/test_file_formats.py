@@ -178,7 +178,7 @@ def test_a_wide_table_is_stacked(read):
     ]
 
 
-@pytest.mark.parametrize("header", ["year,gear,amount\n", "no_records\n"])
+@pytest.mark.parametrize("header", ["year,gear,amount\n", "gear,other\n", "no_records\n"])
 def test_a_header_alone_is_no_records(read, header):
     table, ledger = read({"a.csv": header, "b.csv": CLEAN}, path="*.csv")
     assert table.height == 3

@@ -109,9 +109,13 @@ def _first_that_works(
 
 def _write(sheet: Sheet, request: Request, connection: Connection, target: Path) -> Part | None:
     """None if the rows turn out not to lie one to a line."""
-    lone_heading = len(sheet.headings) == 1 and not _count(connection, f"({sheet.relation})")
-    # Some agencies publish an empty table as a single heading.
-    fields = [] if lone_heading else match_columns(sheet, request)
+    try:
+        fields = match_columns(sheet, request)
+    except DataError:
+        # Agencies publish an empty table with any header, or with none but a word.
+        if sheet.preamble or _count(connection, f"({sheet.relation})"):
+            raise
+        fields = []
 
     def copy(conventions: Conventions) -> tuple[int, int, int]:
         records = _typed_records(sheet, fields, request, conventions)
