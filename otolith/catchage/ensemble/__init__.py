@@ -1,0 +1,1 @@
+"""Uncertainty from many refits, each to resampled data and drawn values."""

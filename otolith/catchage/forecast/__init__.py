@@ -1,0 +1,1 @@
+"""Projections of a fitted stock, and the catch advice that follows from them."""
