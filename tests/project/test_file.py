@@ -55,10 +55,10 @@ def test_extends_merges_tables_replaces_lists_and_keeps_paths_with_their_file(pr
 
 
 def test_set_reads_toml_values_and_plain_text(project):
-    changes = ["stock.ages=[1,9]", "stock.name=King mackerel", "removals.1.cv=0.1"]
+    changes = ["stock.ages=[1,9]", "stock.name=King mackerel", "removals.1.use=false"]
     settings = project(overrides=changes).settings
     assert (settings.stock.ages, settings.stock.name) == ((1, 9), "King mackerel")
-    assert settings.removals[0].cv == 0.1
+    assert settings.removals[0].use is False
     assert project(overrides={"stock.name": "1"}).settings.stock.name == "1"
 
 
