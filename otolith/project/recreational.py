@@ -1,23 +1,23 @@
-"""What recreational surveys add to `[[removals]]`: kinds of source, and rules."""
+"""What recreational surveys add to `[[removals]]`: kinds of source, settings and rules."""
 
 from typing import Any
 
-from otolith.etl.recreational.microdata import MripCatch, MripSizes, MripTrips
-from otolith.etl.series.series import Series
-from otolith.etl.series.step import Context, Step
+from otolith.etl.recreational.merging import ForHireShares
+from otolith.etl.recreational.microdata import MripSizes
+from otolith.etl.recreational.ratios import CalibrationRatios
+from otolith.etl.recreational.steps import DiscardRatio, Hindcast
+from otolith.etl.series.step import Step
+from otolith.project.recreational_currency import in_project_currency
+from otolith.project.recreational_records import SERIES_KINDS
+from otolith.project.recreational_settings import RecreationalSection
 from otolith.project.recreational_supply import RecreationalSupplier
 from otolith.project.removals_supply import Supplier
-from otolith.schemas.settings import Settings
 from otolith.schemas.source import Source
 
-SOURCES: tuple[type[Source], ...] = (MripCatch, MripTrips, MripSizes)
-SUPPLIERS: dict[type[Source], type[Supplier[Any]]] = {MripCatch: RecreationalSupplier}
-STEPS: tuple[type[Step], ...] = ()
+__all__ = ["SOURCES", "STEPS", "SUPPLIERS", "RecreationalSection", "in_project_currency"]
 
-
-class RecreationalSection(Settings):
-    pass
-
-
-def in_project_currency(series: Series, section: RecreationalSection, context: Context) -> Series:
-    return series
+SOURCES: tuple[type[Source], ...] = (*SERIES_KINDS, MripSizes, CalibrationRatios, ForHireShares)
+SUPPLIERS: dict[type[Source], type[Supplier[Any]]] = dict.fromkeys(
+    SERIES_KINDS, RecreationalSupplier
+)
+STEPS: tuple[type[Step], ...] = (Hindcast, DiscardRatio)

@@ -35,17 +35,19 @@ _STATES = {
     "VI": (78, "VIRGIN ISLANDS"),
 }
 _MODES = {
-    "shore": (1, 2, 3, "MAN-MADE", "BEACH/BANK"),
+    "shore": (1, 2, 3, "MAN-MADE", "MAN MADE", "BEACH/BANK"),
     "headboat": (4, "HBT", "PARTY BOAT", "HEAD BOAT"),
     "charter": (5, "CBT", "CHARTER BOAT"),
     "for_hire": (6, "CBT/HBT", "PARTY/CHARTER BOAT", "PARTY/CHARTER"),
     "private": (7, "PRIV", "PRIVATE/RENTAL BOAT", "PRIVATE BOAT"),
     "private_shore": ("PRIV/SHORE", "PRIVATE/SHORE"),
+    "all": ("ALL MODES COMBINED",),
 }
 _PARTS = {
     "FL": {"FLE", "FLW"},
     "for_hire": {"charter", "headboat"},
     "private_shore": {"private", "shore"},
+    "all": {"private", "shore", "charter", "headboat"},
 }
 
 SPELLINGS = {

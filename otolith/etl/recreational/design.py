@@ -13,9 +13,16 @@ from otolith.etl.recreational.microdata import Microdata, SpeciesMicrodata
 from otolith.etl.warehouse import rows_view
 from otolith.schemas.errors import DataError
 from otolith.schemas.wording import counted, listing
-from otolith.sql.engine import identifier, query
+from otolith.sql.engine import identifier, identifiers, query
 
-_STRATUM = "year || ' ' || coalesce(var_id, strat_id)"
+
+def _stratum(records: Records | None = None) -> str:
+    year = "calendar_year" if records and "calendar_year" in records.schema else "year"
+    return f"{year} || ' ' || coalesce(var_id, strat_id)"
+
+
+def _columns(names: Sequence[str]) -> str:
+    return "".join(f"{identifier(name)}, " for name in names)
 
 
 def as_read(records: Records) -> str:
@@ -35,7 +42,7 @@ class Design:
         self._strata = identifier(f"{records.name} strata")
         fishless = "sp_code IS NULL AND common IS NULL" if "common" in records.schema else "true"
         strata = query(
-            "recreational/strata", rows=as_read(records), stratum=_STRATUM, fishless=fishless
+            "recreational/strata", rows=as_read(records), stratum=_stratum(), fishless=fishless
         )
         records.connection.execute(f"CREATE TEMP TABLE IF NOT EXISTS {self._strata} AS {strata}")
         self._check_files(records)
@@ -54,29 +61,45 @@ class Design:
         Domains that share sampling units are correlated, so their variances do not add. Give
         `whole`, some of the `by` columns, to get each domain's share of the variance of a whole.
         """
-        weight = self._source.weight
-        keys = "".join(f"{identifier(name)}, " for name in by)
-        wider = "".join(f"{identifier(name)}, " for name in (by if whole is None else whole))
-        table = records.query(
-            query(
-                "recreational/totals",
-                by=keys,
-                whole=wider,
-                stratum=_STRATUM,
-                strata=self._strata,
-                sums=", ".join(
-                    f"coalesce(stable_sum({weight} * ({sql})), 0) AS {identifier('=' + name)}"
-                    for name, sql in variables.items()
-                ),
-                variables=", ".join(identifier("=" + name) for name in variables),
-                adjust=str(self._source.single_psu == "adjust"),
-            )
-        )
+        shares = _columns(by if whole is None else whole)
+        table = self._run("totals", records, variables, by=_columns(by), whole=shares)
         variance = pl.col("variance") * self._inflation
-        return table.with_columns(
-            variable=pl.col("variable").str.slice(1),
-            variance=variance.clip(lower_bound=0) if whole is None else variance,
+        return table.with_columns(variance if whole else variance.clip(lower_bound=0))
+
+    def rates(
+        self, records: Records, variables: Mapping[str, str], cell: Sequence[str], by: Sequence[str]
+    ) -> pl.DataFrame:
+        """The mean `rate` per trip in each `cell`, and its `rate_variance`, split up by `by`."""
+        table = self._run(
+            "catch_rates",
+            records,
+            variables,
+            by=_columns(by),
+            cell=identifiers(cell),
+            rows=f"(SELECT *, year AS calendar_year FROM {as_read(records)})",
+            weight=self._source.weight,
         )
+        return table.with_columns(pl.col("rate_variance") * self._inflation)
+
+    def _run(
+        self, name: str, records: Records, variables: Mapping[str, str], **fragments: str
+    ) -> pl.DataFrame:
+        # The mark keeps a variable's name apart from those of the columns.
+        marked = {identifier(f"={variable}"): sql for variable, sql in variables.items()}
+        sums = [
+            f"coalesce(stable_sum({self._source.weight} * ({sql})), 0) AS {variable}"
+            for variable, sql in marked.items()
+        ]
+        sql = query(
+            f"recreational/{name}",
+            stratum=_stratum(records),
+            strata=self._strata,
+            sums=", ".join(sums),
+            variables=", ".join(marked),
+            adjust=str(self._source.single_psu == "adjust"),
+            **fragments,
+        )
+        return records.query(sql).with_columns(pl.col("variable").str.slice(1))
 
     def _check_files(self, records: Records) -> None:
         twice = records.query(
@@ -106,7 +129,7 @@ class Design:
         """What the rule multiplies variances by."""
         strata, single = records.query(
             f"""SELECT count(*), count(*) FILTER (n = 1) FROM {self._strata}
-            WHERE stratum IN (SELECT {_STRATUM} FROM records)"""
+            WHERE stratum IN (SELECT {_stratum(records)} FROM records)"""
         ).row(0)
         if not single:
             return 1.0

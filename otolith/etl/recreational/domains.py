@@ -6,6 +6,7 @@ from dataclasses import replace
 from otolith.etl.records import Records
 from otolith.etl.recreational.codes import standard, standard_sql, within
 from otolith.etl.recreational.design import as_read
+from otolith.etl.recreational.microdata import Microdata
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.periods import fishing_year_sql, is_calendar
@@ -23,7 +24,8 @@ def species_sql(records: Records, species: Sequence[str]) -> str:
         raise SettingsError(
             f'{records.about}: which species? Add species = "NAME" under [sources.{records.name}].'
         )
-    held = records.query(f"SELECT DISTINCT sp_code, common FROM {as_read(records)}")
+    rows = as_read(records) if isinstance(records.source, Microdata) else "records"
+    held = records.query(f"SELECT DISTINCT sp_code, common FROM {rows}")
     codes, names = (set(column.drop_nulls()) for column in held)
     wanted = {each.strip().upper() for each in species}
     if unknown := sorted(wanted - codes - {name.upper() for name in names}):
@@ -32,7 +34,9 @@ def species_sql(records: Records, species: Sequence[str]) -> str:
     # A species keeps its code when NOAA renames it.
     found = {code for code, name in held.rows() if code and (name or "").upper() in wanted}
     by_code = literals(sorted(found | (wanted & codes)))
-    return f"coalesce(sp_code IN ({by_code}), upper(common) IN ({literals(sorted(wanted))}), false)"
+    return (
+        f"coalesce(sp_code IN ({by_code}) OR upper(common) IN ({literals(sorted(wanted))}), false)"
+    )
 
 
 def of_species(records: Records, species: Sequence[str]) -> Records:
@@ -62,6 +66,22 @@ def in_file_order(records: Records) -> Records:
 def with_names(records: Records) -> Records:
     """Add `state` and `mode`, in the words that every recreational source shares."""
     return records.derive(state=standard_sql("state", "st"), mode=standard_sql("mode", "mode_fx"))
+
+
+def with_names_from_text(records: Records, **columns: str) -> Records:
+    """Add `state` and `mode` from SQL for each, however the file spells them."""
+    named = {}
+    for kind, sql in columns.items():
+        cases = []
+        for code in records.query(f"SELECT DISTINCT {sql} FROM records ORDER BY ALL").to_series():
+            try:
+                name = None if code is None else standard(kind, code)
+            except ValueError as error:
+                place = records.first(f"{sql} = {literal(code)}")
+                raise DataError(f"{place}: {error}.") from None
+            cases.append(f"WHEN {literal(code)} THEN {literal(name)}")
+        named[kind] = f"CASE {sql} WHEN NULL THEN '' {' '.join(cases)} END"
+    return records.derive(**named)
 
 
 def fleets_by_mode(fleets: Mapping[str, Fleet]) -> dict[str, str]:

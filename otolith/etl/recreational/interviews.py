@@ -27,7 +27,8 @@ def directed_trips(
     Type A catch is recorded on the leader of a group, so `_grouped` counts all of its members.
     """
     own = catch_variables(catch, ["a", "b1", "released"]).values()
-    first, second = (_targets(catch, species, rank) for rank in (1, 2))
+    wanted = species_sql(catch, species)
+    first, second = _targets(catch, wanted)
     caught = "coalesce(_a + _b1 + _b2 > 0, false)"
     definitions = {
         "primary_target": first,
@@ -36,7 +37,7 @@ def directed_trips(
         "primary_target_or_caught_grouped": f"{first} OR {caught} OR _group_has_a",
     }
     counted = {name: f"({sql})::INTEGER" for name, sql in definitions.items()}
-    return _interviews(trips, catch, species, *own), counted
+    return _interviews(trips, catch, wanted, *own), counted
 
 
 def trip_table(trips: Records, catch: Records, species: Sequence[str]) -> Records:
@@ -45,13 +46,14 @@ def trip_table(trips: Records, catch: Records, species: Sequence[str]) -> Record
     Counts are as the sampler wrote them, and zero for a group that caught none of the species.
     """
     raw = catch_variables(catch, ["a_counted", "b1_counted", "b2_counted"]).values()
+    wanted = species_sql(catch, species)
     trips = trips.where(f"NOT {_FILLER}", rule="filler trips, which carry only effort")
     trips = trips.where("imp_rec IS DISTINCT FROM 1", rule="borrowed from another year")
     groups = query(
         "recreational/groups",
-        interviews=_interviews(trips, catch, species, *raw).sql,
+        interviews=_interviews(trips, catch, wanted, *raw).sql,
         group=_GROUP,
-        targeted=" OR ".join(_targets(catch, species, rank) for rank in (1, 2)),
+        targeted=" OR ".join(_targets(catch, wanted)),
     )
     leaders = replace(trips, sql=groups).where("_place = 1", rule="counted with the group's leader")
     return with_names(in_file_order(leaders)).derive(
@@ -63,16 +65,14 @@ def trip_table(trips: Records, catch: Records, species: Sequence[str]) -> Record
     )
 
 
-def _interviews(
-    trips: Records, catch: Records, species: Sequence[str], a: str, b1: str, b2: str
-) -> Records:
+def _interviews(trips: Records, catch: Records, wanted: str, a: str, b1: str, b2: str) -> Records:
     joined = query(
         "recreational/interviews",
         trips=trips.sql,
         catch=as_read(catch),
         key=TRIP_KEY,
         group=_GROUP,
-        wanted=species_sql(catch, species),
+        wanted=wanted,
         a=a,
         b1=b1,
         b2=b2,
@@ -86,11 +86,13 @@ def _interviews(
     return interviews
 
 
-def _targets(catch: Records, species: Sequence[str], rank: int) -> str:
-    """SQL that is true if the species was the angler's first or second target."""
+def _targets(catch: Records, wanted: str) -> list[str]:
+    """SQL that is true if the species was the angler's first target; and for the second."""
     known = catch.query(
-        f"SELECT DISTINCT sp_code, upper(common) FROM {as_read(catch)} "
-        f"WHERE {species_sql(catch, species)} ORDER BY ALL"
+        f"SELECT DISTINCT sp_code, upper(common) FROM {as_read(catch)} WHERE {wanted} ORDER BY ALL"
     )
     codes, names = (literals(column.drop_nulls()) for column in known)
-    return f"coalesce(prim{rank} IN ({codes}) OR upper(prim{rank}_common) IN ({names}), false)"
+    return [
+        f"coalesce(prim{rank} IN ({codes}) OR upper(prim{rank}_common) IN ({names}), false)"
+        for rank in (1, 2)
+    ]

@@ -1,17 +1,12 @@
 """MRIP's catch, trip and size files, with NOAA's own names for their columns."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import ClassVar, Literal
 
-from pydantic import BeforeValidator
-
+from otolith.etl.recreational.source import RecreationalSource, Species
 from otolith.schemas.contract import Column, Contract
-from otolith.schemas.settings import Code, Filter, Name
+from otolith.schemas.settings import Filter, Name
 from otolith.schemas.source import YEAR, Source
 
-Species = Annotated[
-    tuple[Code, ...],
-    BeforeValidator(lambda species: [species] if isinstance(species, str | int) else species),
-]
 SinglePsu = Literal["certainty", "adjust", "average"]
 
 
@@ -67,7 +62,7 @@ class SpeciesMicrodata(Microdata):
     """The stock's boundary. Like `filters`, but it may use `cnty` and `intsite`."""
 
 
-class MripCatch(SpeciesMicrodata):
+class MripCatch(SpeciesMicrodata, RecreationalSource):
     """MRIP's catch files, `catch_YYYYW`, whole and as NOAA publishes them."""
 
     kind: Literal["mrip_catch"] = "mrip_catch"
@@ -94,7 +89,11 @@ class MripCatch(SpeciesMicrodata):
     member: str | None = "*catch*"
     """The files to read from a zip archive."""
     currency: Name
-    """The calibration that the files' weights are on, such as `fes-2018`. They do not say."""
+    """The calibration that the files' weights are on, such as `fes-2018`. They do not say.
+    It takes the place of `{currency}` in `path`."""
+    effort: str | None = None
+    """An `mrip_estimates` source of effort by wave. Variances are then NOAA's own, which count
+    the error in effort too."""
 
 
 class MripTrips(Microdata):
@@ -139,6 +138,7 @@ class MripSizes(SpeciesMicrodata):
             *_SPECIES,
             _measure("wp_size", "The number of landed fish that this one stands for."),
             _measure("lngth", "Fork length, in mm."),
+            _code("l_in_bin", "The length in whole inches, as NOAA bins it."),
             _measure("wgt", "Whole weight, in kg."),
             _code("lngth_imp", "1 if the length was imputed."),
             _code("wgt_imp", "1 if the weight was imputed."),

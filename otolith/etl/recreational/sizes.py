@@ -1,9 +1,17 @@
-"""MRIP's size files as weighted samples of lengths."""
+"""MRIP's size files as weighted samples, and as length frequencies."""
+
+from collections.abc import Sequence
+
+import polars as pl
 
 from otolith.etl.records import Records
+from otolith.etl.recreational.cells import stable_sum
+from otolith.etl.recreational.design import Design
 from otolith.etl.recreational.domains import in_file_order, with_names
 from otolith.etl.recreational.microdata import MripSizes
 from otolith.schemas.errors import SettingsError
+from otolith.schemas.units import LengthUnit, factor
+from otolith.sql.engine import identifiers, literal
 
 SAMPLE_COLUMNS = (
     *("year", "month", "wave", "state", "mode", "area", "trip"),
@@ -50,4 +58,37 @@ def size_samples(fish: Records) -> Records:
         weight="CASE WHEN wgt_imp IS DISTINCT FROM 1 THEN wgt END",
         expansion=MripSizes.weight,
         measured=_MEASURED,
+    )
+
+
+def length_frequencies(
+    design: Design, fish: Records, by: Sequence[str], unit: LengthUnit, width: float
+) -> pl.DataFrame:
+    """For each bin, its lower edge `length`, `fish`, `proportion`, their errors, and `n_fish`.
+
+    A proportion p = t / T has the variance (V(t) - 2 p Cov(t, T) + p^2 V(T)) / T^2.
+    """
+    length = f"lngth * {literal(factor('mm', unit))}"
+    if unit == "in" and width.is_integer():
+        # NOAA's published frequencies use its own bins, which put 254 mm just under 10 inches.
+        length = f"coalesce(l_in_bin, {length})"
+    bins = f"floor({length} / {literal(width)} + 1e-9)"
+    fish = with_lengths(fish).derive(length=f"round({bins} * {literal(width)}, 9)")
+    fish.use()
+    key = [*by, "length"]
+    shares = design.totals(fish, {"fish": "1"}, key, whole=by)["variance"]
+    counts = f"SELECT {identifiers(key)}, count(*) FILTER ({_MEASURED}) FROM records GROUP BY ALL"
+    table = design.totals(fish, {"fish": "1"}, key).with_columns(
+        covariance=shares, n_fish=fish.query(f"{counts} ORDER BY {identifiers(key)}").to_series(-1)
+    )
+    whole, whole_variance = (stable_sum(pl.col(name)).over(by) for name in ("total", "covariance"))
+    share = pl.when(whole > 0).then(pl.col("total") / whole)
+    spread = pl.col("variance") - 2 * share * pl.col("covariance") + share**2 * whole_variance
+    return table.select(
+        *key,
+        fish="total",
+        fish_se=pl.col("variance").sqrt(),
+        proportion=share,
+        proportion_se=spread.clip(lower_bound=0).sqrt() / whole,
+        n_fish="n_fish",
     )

@@ -1,0 +1,308 @@
+"""`mrip`: estimates and tables from MRIP's microdata, with no project."""
+
+import glob
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import duckdb
+import polars as pl
+from pydantic import BeforeValidator, PositiveFloat, PositiveInt
+
+from otolith.etl.records import Records
+from otolith.etl.recreational import interviews, sizes
+from otolith.etl.recreational.catch import catch_variables, product_totals, trip_variables
+from otolith.etl.recreational.cells import PLACE
+from otolith.etl.recreational.design import Design
+from otolith.etl.recreational.domains import in_fishing_years, of_species, with_names, with_sites
+from otolith.etl.recreational.mean_weights import weighed_fish, with_mean_weights
+from otolith.etl.recreational.microdata import Microdata, MripCatch, MripSizes, MripTrips, SinglePsu
+from otolith.etl.recreational.published import MripEstimates, effort_by_cell
+from otolith.etl.recreational.source import Species
+from otolith.etl.tables import Data, Scratch, paths_in, scratch_warehouse
+from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.ledger import Ledger
+from otolith.schemas.periods import StartMonth
+from otolith.schemas.settings import Filter, Overrides, Settings, parse_settings
+from otolith.schemas.source import column_name
+from otolith.schemas.units import LengthUnit
+from otolith.schemas.wording import counted, listing, spans
+from otolith.sql.engine import literal
+from otolith.sql.filters import condition, refusal
+
+Table = Literal["catch", "effort", "directed", "lengths", "mean-weights", "trips", "samples"]
+Words = Annotated[tuple[str, ...], BeforeValidator(lambda w: [w] if isinstance(w, str) else w)]
+
+_KINDS: dict[str, type[Microdata]] = {"catch": MripCatch, "trip": MripTrips, "size": MripSizes}
+_MAIN_FILE = {"effort": "trip", "lengths": "size", "samples": "size"}
+_DERIVED = {"state", "mode", "species", "domain", "calendar_year", "cnty", "intsite"}
+
+
+@dataclass(frozen=True, repr=False)
+class MripTable:
+    """A table made from MRIP's microdata."""
+
+    table: pl.DataFrame
+    ledger: pl.DataFrame
+    """What became of the records, and what was assumed."""
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        head = f"<MripTable: {counted(self.table.height, 'row')}>"
+        return "\n".join([head, str(self.table), *(f"warning: {w}" for w in self.warnings)])
+
+
+class _Call(Settings):
+    table: Table
+    by: Words
+    species: Species
+    pool_species: bool
+    types: Annotated[
+        tuple[Literal["a", "b1", "catch", "weight_kg"], ...],
+        BeforeValidator(lambda types: [types] if isinstance(types, str) else types),
+    ]
+    keep: Words
+    domains: dict[str, str]
+    start_month: StartMonth
+    single_psu: SinglePsu
+    imputed_lengths: Literal["keep", "set_aside"]
+    length_unit: LengthUnit
+    bin_width: PositiveFloat
+    min_fish: PositiveInt
+
+
+def mrip(
+    data: Data,
+    *,
+    by: Sequence[str] = ("year",),
+    species: str | Sequence[str] = (),
+    table: Table = "catch",
+    types: Sequence[str] = (),
+    pool_species: bool = False,
+    keep: str | Sequence[str] = (),
+    domains: Mapping[str, str] | None = None,
+    trips: Data | None = None,
+    sizes: Data | None = None,
+    effort: Data | None = None,
+    start_month: int | Mapping[int, int] = 1,
+    single_psu: SinglePsu = "certainty",
+    imputed_lengths: Literal["keep", "set_aside"] = "keep",
+    length_unit: LengthUnit = "in",
+    bin_width: float = 1,
+    min_fish: int = 15,
+    read: Overrides = (),
+) -> MripTable:
+    """Design-based totals and standard errors for any domain, from NOAA's whole files.
+
+    `data` holds catch, trip and size files, told apart by those words in their names; or give
+    `trips` and `sizes` separately. `table` chooses what to make:
+
+    - `catch`: `landings` (A + B1) and `released` (B2), and any of the `types` `a`, `b1`, `catch`
+      and `weight_kg`. With NOAA's `effort` estimates, the variances are NOAA's own.
+    - `effort` and `directed`: angler trips, in all or directed at the species.
+    - `lengths`: fish by bin of fork length.
+    - `mean-weights`: each cell's mean weight by the SEFSC's hierarchy, and the level used.
+    - `trips` and `samples`: records for an index, and for compositions.
+
+    `keep` holds conditions such as `sub_reg = 6`. `domains` names conditions, and adds the column
+    `domain`. Both, and `by`, may use `cnty` and `intsite` if there are trip files.
+    """
+    given = locals() | {"domains": domains or {}}
+    call = parse_settings(_Call, {name: given[name] for name in _Call.model_fields}, "mrip")
+    ledger = Ledger()
+    files = _sorted_files(data, _MAIN_FILE.get(call.table, "catch"), trip=trips, size=sizes)
+    with scratch_warehouse(ledger) as scratch:
+        job = _Job(call, files, effort, scratch, read)
+        made = getattr(job, call.table.replace("-", "_"))()
+    entries = ledger.table().filter(pl.col("action") != "lineage")
+    return MripTable(made, entries, tuple(ledger.warnings))
+
+
+def _sorted_files(data: Data, main: str, **named: Data | None) -> dict[str, Data]:
+    """The files of each kind. One whose name does not say is of the `main` kind."""
+    files: dict[str, Any] = {} if (patterns := paths_in(data)) else {main: data}
+    for pattern in patterns:
+        found = [] if Path(pattern).exists() else sorted(glob.glob(pattern))  # noqa: PTH207
+        for path in found or [pattern]:
+            name = Path(path).name.lower()
+            unnamed = list(_KINDS) if name.endswith(".zip") else [main]
+            for kind in [kind for kind in _KINDS if kind in name][:1] or unnamed:
+                files.setdefault(kind, []).append(path)
+    return files | {kind: table for kind, table in named.items() if table is not None}
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Each public method makes the table of its name."""
+
+    call: _Call
+    files: dict[str, Data]
+    estimated_effort: Data | None
+    scratch: Scratch
+    read: Overrides
+
+    def catch(self) -> pl.DataFrame:
+        records = self._domain("catch")
+        design, by = Design(records), [*self._by(records), "species"]
+        records = self._with_species(records)
+        records.use()
+        types = list(dict.fromkeys(["landings", "released", *self.call.types]))
+        if self.estimated_effort is None:
+            return _wide(design.totals(records, catch_variables(records, types), by), by, types)
+        effort = self.scratch.load(self.estimated_effort, MripEstimates, name="effort")
+        return _wide(product_totals(design, records, types, by, effort_by_cell(effort)), by, types)
+
+    def effort(self) -> pl.DataFrame:
+        trips = self._domain("trip")
+        trips.use()
+        by = self._by(trips)
+        return _wide(Design(trips).totals(trips, trip_variables(trips), by), by, ["trips"])
+
+    def directed(self) -> pl.DataFrame:
+        trips, catch, tables = self._domain("trip"), self._load("catch"), []
+        design, by = Design(trips), self._by(trips)
+        trip_variables(trips)
+        for label, species in self._groups().items():
+            directed, definitions = interviews.directed_trips(trips, catch, species)
+            totals = design.totals(directed, definitions, by).with_columns(species=pl.lit(label))
+            tables.append(_wide(totals, [*by, "species"], list(definitions)))
+        trips.use()
+        catch.count("used")
+        return pl.concat(tables).sort(*by, "species")
+
+    def lengths(self) -> pl.DataFrame:
+        fish = self._domain("size")
+        design, by = Design(fish), [*self._by(fish), "species"]
+        unit, width = self.call.length_unit, self.call.bin_width
+        table = sizes.length_frequencies(design, self._with_species(fish), by, unit, width)
+        self._repeat_assumptions(fish.ledger)
+        return table
+
+    def mean_weights(self) -> pl.DataFrame:
+        catch = self._domain("catch").derive(area="area_x::VARCHAR")
+        design, species = Design(catch), self._one_group()
+        catch = of_species(catch, species)
+        catch.use()
+        key = [*PLACE, *(["domain"] if self.call.domains else [])]
+        cells = _wide(
+            design.totals(catch, catch_variables(catch, ["landings"]), key), key, ["landings"]
+        )
+        fish = weighed_fish(of_species(with_names(self._load("size")), species))
+        table = with_mean_weights(cells.filter(pl.col("landings") > 0), fish, self.call.min_fish)
+        weight = pl.col("landings") * pl.col("mean_weight_kg")
+        return table.with_columns(weight_kg=weight).drop("calendar_year", "shared")
+
+    def trips(self) -> pl.DataFrame:
+        catch = self._load("catch")
+        table = interviews.trip_table(self._domain("trip"), catch, self._one_group())
+        catch.count("used")
+        return self._records(table, interviews.TRIP_COLUMNS)
+
+    def samples(self) -> pl.DataFrame:
+        fish = sizes.size_samples(self._with_species(self._domain("size")))
+        self._repeat_assumptions(fish.ledger)
+        return self._records(fish, ("species", *sizes.SAMPLE_COLUMNS))
+
+    def _records(self, records: Records, columns: Sequence[str]) -> pl.DataFrame:
+        records.use()
+        return records.query("FROM records").select(*columns, *["domain"] * bool(self.call.domains))
+
+    def _load(self, kind: str) -> Records:
+        if kind not in self.files:
+            raise SettingsError(
+                f'The table "{self.call.table}", as asked for, needs MRIP\'s {kind} files, such as '
+                f"{kind}_20181.csv. Add them, or choose another table."
+            )
+        contract, call = _KINDS[kind].contract, self.call
+        settings: dict[str, Any] = {"single_psu": call.single_psu}
+        settings |= {"currency": "not stated"} if kind == "catch" else {}
+        settings |= {"imputed_lengths": call.imputed_lengths} if kind == "size" else {}
+        if kind == ("trip" if call.table == "directed" else _MAIN_FILE.get(call.table, "catch")):
+            others = set(map(column_name, call.by)) - _DERIVED - set(contract.names)
+            settings["columns"] = {name: name for name in sorted(others)}
+        return self.scratch.load(
+            self.files[kind], _KINDS[kind], name=f"{kind} files", product="mrip", settings=settings,
+            read=self.read,
+        )  # fmt: skip
+
+    def _domain(self, kind: str) -> Records:
+        """The records that the call's conditions keep, of every species."""
+        call, records = self.call, with_names(self._load(kind))
+        mentioned = " ".join([*call.by, *call.keep, *call.domains.values()])
+        if kind != "trip" and re.search(r"\b(cnty|intsite)\b", mentioned, re.IGNORECASE):
+            records = with_sites(records, self._load("trip"))
+        records = records.filtered(Filter(keep=each, why="Asked for") for each in call.keep)
+        if call.domains:
+            cases = (
+                f"WHEN {condition(sql, records.schema)} THEN {literal(name)}"
+                for name, sql in call.domains.items()
+            )
+            records = records.derive(domain=f"CASE {' '.join(cases)} END")
+            try:
+                records = records.where("domain IS NOT NULL", rule="in no domain")
+            except duckdb.Error as error:
+                raise refusal(listing(call.domains.values()), error) from None
+        records = in_fishing_years(records, call.start_month)
+        self._check_waves(records)
+        return records
+
+    def _check_waves(self, records: Records) -> None:
+        waves = records.query("SELECT year, count(DISTINCT wave) AS n FROM records GROUP BY year")
+        if waves.is_empty():
+            raise DataError("No records are left. Check the files and the conditions.")
+        summed = self.call.table in ("catch", "effort", "directed")
+        by_part = {"wave", "month"} & set(map(column_name, self.call.by))
+        if summed and not by_part and (short := waves.filter(pl.col("n") < 5)["year"]).len():
+            message = f"the totals for {spans(short)} rest on fewer than five of the six waves."
+            records.ledger.warn("part of a year", message)
+
+    def _by(self, records: Records) -> list[str]:
+        names = [*self.call.by, *["domain"] * bool(self.call.domains)]
+        own = (records.column(name) for name in names if column_name(name) != "species")
+        return list(dict.fromkeys(own))
+
+    def _with_species(self, records: Records) -> Records:
+        call = self.call
+        if call.species:
+            records = of_species(records, call.species)
+        else:
+            records = records.where("coalesce(sp_code, common) IS NOT NULL", rule="no fish")
+        pooled = literal(self._label)
+        return records.derive(species=pooled if call.pool_species else "coalesce(common, sp_code)")
+
+    @cached_property
+    def _label(self) -> str:
+        return " + ".join(name.upper() for name in self.call.species) or "ALL"
+
+    def _groups(self) -> dict[str, tuple[str, ...]]:
+        call = self.call
+        if not call.species:
+            raise SettingsError(f'The table "{call.table}" is for a species. Name one.')
+        each = {name.upper(): (name,) for name in call.species}
+        return {self._label: call.species} if call.pool_species else dict(each)
+
+    def _one_group(self) -> tuple[str, ...]:
+        if len(self._groups()) > 1:
+            raise SettingsError(
+                f'The table "{self.call.table}" is for one species. Name one, or pool them.'
+            )
+        return self.call.species
+
+    @staticmethod
+    def _repeat_assumptions(ledger: Ledger) -> None:
+        """With no report to list them, what was done about imputed lengths is a warning."""
+        for entry in [entry for entry in ledger.entries if entry.rule == "imputed lengths"]:
+            ledger.warn("imputed lengths", str(entry.message))
+
+
+def _wide(totals: pl.DataFrame, by: Sequence[str], variables: Sequence[str]) -> pl.DataFrame:
+    """A column for each variable, and one for its standard error."""
+    parts = [totals.filter(pl.col("variable") == name) for name in variables]
+    columns = []
+    for name, part in zip(variables, parts, strict=True):
+        se = part.select(pl.when(pl.col("variance") >= 0).then(pl.col("variance").sqrt()))
+        columns += [part["total"].alias(name), se.to_series().alias(f"{name}_se")]
+    return pl.DataFrame([*parts[0].select(by), *columns])
