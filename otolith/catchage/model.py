@@ -60,7 +60,7 @@ class Model:
     confidential_removals: Any
     """(stream, year)."""
     indices: tuple[str, ...]
-    compositions: dict[CompositionTable, tuple[CompositionSeries, ...]]
+    compositions: dict[str, tuple[CompositionSeries, ...]]
     samples: dict[str, tuple[Sample, ...]]
     """The rows of `indices`, `age_comps` and `length_comps`."""
     selectivities: dict[tuple[str, bool], Any]
@@ -70,6 +70,12 @@ class Model:
     def n_years(self) -> int:
         """Up to the terminal year."""
         return self.terminal_year - self.years[0] + 1
+
+    def series(self, table: str) -> list[str]:
+        """The names of the series in `indices`, `age_comps` or `length_comps`."""
+        return (
+            list(self.indices) if table == "indices" else [s.name for s in self.compositions[table]]
+        )
 
     def unpack(self, values: Floats) -> Parameters:
         return self.structure.unpack(values)

@@ -1,6 +1,6 @@
 """Which parameters are estimated, fixed or tied to others. None of this is compiled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -41,6 +41,8 @@ class ParameterSet:
     """By position. Positions with no label are padding."""
     components: Mapping[int, str]
     """The part of the likelihood that each parameter's prior or penalty is reported under."""
+    limits: Mapping[int, tuple[float, float]]
+    """What a single parameter must be above, and at most, to mean anything."""
 
     def expand(self, estimates: Floats) -> Floats:
         """All parameters, given the estimated ones."""
@@ -57,6 +59,9 @@ class ParameterSet:
         """Of a single parameter, such as `steepness`."""
         return position_of(name, self.labels)
 
+    def check_possible(self, name: str, values: Iterable[float]) -> None:
+        check_within(name, values, *self.limits[self.position(name)])
+
     def fixing(self, fixed: Mapping[str, float]) -> "ParameterSet":
         """A copy with some parameters held at given values."""
         positions = np.array([self.position(name) for name in fixed], dtype=int)
@@ -69,6 +74,15 @@ class ParameterSet:
             tied=self.tied[still_tied],
             ties=self.ties[still_tied],
         )
+
+
+def check_within(name: str, values: Iterable[float], above: float, at_most: float) -> None:
+    for value in values:
+        if not above < value <= at_most:
+            most = f" and at most {at_most:g}" if np.isfinite(at_most) else ""
+            raise SettingsError(
+                f"{name}: {value:g} is not possible. It must be above {above:.3g}{most}."
+            )
 
 
 def position_of(name: str, labels: Mapping[int, Label]) -> int:

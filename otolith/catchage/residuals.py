@@ -33,6 +33,11 @@ class CompositionFit(NamedTuple):
     predicted_mean: Floats
     mean_se: Floats
 
+    @property
+    def standardized(self) -> Floats:
+        """The residual of each mean."""
+        return (self.observed_mean - self.predicted_mean) / self.mean_se
+
 
 def index_fit(estimate: Estimate) -> IndexFit:
     """An index that is out of the fit is scaled to the stock, so that it can be shown."""

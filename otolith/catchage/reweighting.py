@@ -52,8 +52,7 @@ def _iterated(fit: Estimate) -> Iterator[_Iterated]:
         comps = getattr(model.data, table)
         for number, series in enumerate(model.compositions[table]):
             if series.francis:
-                means = composition_fit(fit, table)
-                residuals = (means.observed_mean - means.predicted_mean) / means.mean_se
+                residuals = composition_fit(fit, table).standardized
                 own = comps.used & (comps.series == number)
                 yield _Iterated(table, number, series.name, residuals[own])
 

@@ -206,8 +206,10 @@ class ModelSettings(Settings):
     """What SSB measures. `mature_biomass` counts both sexes."""
     spawning_time: Annotated[float, Field(ge=0, lt=1)] = 0.0
     """The share of the year that has passed at spawning."""
+    natural_mortality: tuple[PositiveFloat, ...] | None = None
+    """M at each age, in place of the package's, as for a sensitivity run."""
     m_multiplier: PositiveFloat = 1.0
-    """Scales the package's natural mortality at every age."""
+    """Scales natural mortality at every age."""
     length_cv: Parameter | None = None
     """The CV of length at age. By default, the package's."""
     removals_cv: PositiveFloat | None = None

@@ -16,6 +16,7 @@ from otolith.package.contents import Package
 from otolith.package.folder import package_hash, read_package
 from otolith.package.publish import publishing
 from otolith.package.table_files import csv_bytes
+from otolith.project.sensitivities import diagnose_settings, sensitivity_packages
 from otolith.report.results import SUMMARY
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.ledger import Ledger
@@ -94,7 +95,8 @@ def open_package(
 
 def check_model(package: Package, ledger: Ledger | None = None) -> None:
     """Raise every problem that the model has with a package's settings and data, without a fit."""
-    build_model(package, ledger or Ledger())
+    diagnose_settings(package, build_model(package, ledger or Ledger()))
+    sensitivity_packages(package)
 
 
 def fit_into(package: Package, folder: Path, ledger: Ledger) -> Fit:

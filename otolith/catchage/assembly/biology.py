@@ -6,7 +6,7 @@ import polars as pl
 from otolith.catchage.arrays import Biology, Floats
 from otolith.catchage.assembly.register import Usual
 from otolith.catchage.assembly.site import Site
-from otolith.schemas.errors import DataError
+from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.units import factor
 from otolith.schemas.wording import spans
 
@@ -21,18 +21,25 @@ _POSITIVE = ("natural_mortality", "weight_kg", "landed_weight_kg", "length", "le
 
 def biology(site: Site) -> Biology:
     settings, sized = site.settings, _needs_lengths(site)
-    needed = ["natural_mortality", "weight_kg", *_NEEDS[settings.spawning_output]]
+    needed = ["weight_kg", *_NEEDS[settings.spawning_output]]
+    if settings.natural_mortality is None:
+        needed += ["natural_mortality"]
+    elif len(settings.natural_mortality) != len(site.ages):
+        raise SettingsError(
+            f"model.natural_mortality: give one value for each of the ages {spans(site.ages)}."
+        )
     if sized:
         needed += ["length"] + ["length_cv"] * (settings.length_cv is None)
     at_age = _columns(site, needed)
     weight = at_age["weight_kg"]
+    m = np.array(settings.natural_mortality or at_age["natural_mortality"])
     length = at_age["length"] if sized else np.ones_like(weight)
     cv = site.register.block("length_cv", fill=1.0)
     if sized and settings.length_cv is not None:
         site.register.declare(cv, "length_cv", settings.length_cv, Usual(0.15, (0.02, 0.6), 0))
     return Biology(
         age=np.array(site.ages, dtype=float),
-        natural_mortality=at_age["natural_mortality"] * settings.m_multiplier,
+        natural_mortality=m * settings.m_multiplier,
         length=length,
         length_sd=length * (at_age["length_cv"] if "length_cv" in needed else 1.0),
         biomass=weight * factor("kg", settings.biomass_unit),

@@ -9,7 +9,7 @@ import numpy as np
 
 from otolith.catchage.arrays import Integers, Penalties
 from otolith.catchage.parameter_settings import Estimated, Prior
-from otolith.catchage.parameters import Label, ParameterSet, position_of
+from otolith.catchage.parameters import Label, ParameterSet, check_within, position_of
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.units import log_se
 
@@ -31,6 +31,7 @@ class Register:
     values: list[float] = field(default_factory=list)
     labels: dict[int, Label] = field(default_factory=dict)
     _bounds: dict[int, tuple[float, float]] = field(default_factory=dict)
+    _limits: dict[int, tuple[float, float]] = field(default_factory=dict)
     _ties: dict[int, Mapping[int, float]] = field(default_factory=dict)
     _shared: dict[int, str] = field(default_factory=dict)
     _priors: dict[int, Prior] = field(default_factory=dict)
@@ -50,9 +51,9 @@ class Register:
         """A parameter as the user set it. One that is not set is estimated."""
         at = int(position)
         setting = Estimated() if setting is None else setting
-        self.labels[at] = Label(name)
+        self.labels[at], self._limits[at] = Label(name), (usual.above, usual.at_most)
         if not isinstance(setting, Estimated):
-            _check_possible(name, (setting,), usual)
+            check_within(f"model.{name}", [setting], usual.above, usual.at_most)
             self.values[at] = setting
         elif setting.same_as:
             self._shared[at] = setting.same_as
@@ -91,7 +92,9 @@ class Register:
             lower[at], upper[at] = bounds
         tied = np.array(list(sums), dtype=int)
         values = np.array(self.values, dtype=float)
-        return ParameterSet(values, lower, upper, free, tied, ties, self.labels, self._components)
+        return ParameterSet(
+            values, lower, upper, free, tied, ties, self.labels, self._components, self._limits
+        )
 
     def penalties(self) -> Penalties:
         mean, precision = np.zeros((2, len(self.values)))
@@ -135,7 +138,7 @@ def _start_and_bounds(
             f"model.{name}: the start, {start:g}, is outside the bounds [{low:g}, {high:g}]. "
             "Move it, or set `bounds`."
         )
-    _check_possible(name, (low, high), usual)
+    check_within(f"model.{name}", [low, high], usual.above, usual.at_most)
     form = setting.prior.distribution if setting.prior else "normal"
     if form != "normal" and (low <= 0 or (form == "beta" and high >= 1)):
         support = "between 0 and 1" if form == "beta" else "above 0"
@@ -145,12 +148,3 @@ def _start_and_bounds(
         guess = setting.prior.mean if setting.prior else usual.start
         start = float(np.clip(guess, low + margin, high - margin))
     return start, (low, high)
-
-
-def _check_possible(name: str, values: tuple[float, ...], usual: Usual) -> None:
-    for value in values:
-        if not usual.above < value <= usual.at_most:
-            most = f" and at most {usual.at_most:g}" if math.isfinite(usual.at_most) else ""
-            raise SettingsError(
-                f"model.{name}: {value:g} is not possible. It must be above {usual.above:g}{most}."
-            )

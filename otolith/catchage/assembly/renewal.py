@@ -7,6 +7,7 @@ from otolith.catchage.arrays import Array, Renewal
 from otolith.catchage.assembly.register import FROM_DATA, Usual
 from otolith.catchage.assembly.removals import Fishery
 from otolith.catchage.assembly.site import Site
+from otolith.catchage.parameter_settings import Estimated
 from otolith.catchage.parameters import Label
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.wording import nearest, spans
@@ -83,7 +84,9 @@ def renewal(site: Site, fishery: Fishery) -> Renewal:
                 f"model.initial.fleets: no fleet has landings in {site.years[0]}, so name those "
                 "whose selectivity the initial F has."
             )
-        register.declare(f, "initial.f", settings.f, Usual(0.2, (0, 3), -1e-300))
+        if isinstance(settings.f, Estimated) and settings.f.bounds and settings.f.bounds[0] < 0:
+            raise SettingsError("model.initial.f: F cannot be negative. Raise the lower bound.")
+        register.declare(f, "initial.f", settings.f, Usual(0.2, (0, 3)))
     positions = register.block("initial_deviation", len(site.ages))
     if settings.age_deviations:
         for at, age in zip(positions[1:], site.ages[1:], strict=True):

@@ -107,8 +107,8 @@ def components(fit: Estimate) -> dict[str, float]:
     parts: dict[str, float] = defaultdict(float)
     for stream, value in zip(model.streams, terms.removals, strict=True):
         parts[f"{stream.quantity}/{stream.fleet}"] = value
-    for table, names in _series_names(fit).items():
-        data = getattr(model.data, table)
+    for table in ("indices", *COMPOSITION_TABLES):
+        data, names = getattr(model.data, table), model.series(table)
         for number, value in zip(
             data.series[data.used], getattr(terms, table)[data.used], strict=True
         ):
@@ -119,23 +119,14 @@ def components(fit: Estimate) -> dict[str, float]:
     return {"total": fit.point.value} | {name: float(value) for name, value in parts.items()}
 
 
-def _series_names(fit: Estimate) -> dict[str, list[str]]:
-    return {"indices": list(fit.model.indices)} | {
-        table: [series.name for series in fit.model.compositions[table]]
-        for table in COMPOSITION_TABLES
-    }
-
-
 def likelihood(fit: Estimate) -> pl.DataFrame:
     """With the weight of each index and composition series, and its residuals' SD."""
     residuals = {"indices": index_fit(fit).standardized}
-    for table in COMPOSITION_TABLES:
-        means = composition_fit(fit, table)
-        residuals[table] = (means.observed_mean - means.predicted_mean) / means.mean_se
+    residuals |= {table: composition_fit(fit, table).standardized for table in COMPOSITION_TABLES}
     weights, sdnr = {}, {}
-    for part, names in _series_names(fit).items():
+    for part in residuals:
         data = getattr(fit.model.data, part)
-        for number, name in enumerate(names):
+        for number, name in enumerate(fit.model.series(part)):
             own = residuals[part][data.used & (data.series == number)]
             weights[f"{part}/{name}"] = float(data.weight[number])
             sdnr[f"{part}/{name}"] = float(own.std(ddof=1)) if len(own) > 1 else None

@@ -1,11 +1,15 @@
 """`fit` and `diagnose`."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from otolith.cli import console
+
+if TYPE_CHECKING:
+    from otolith.project.diagnosing import Diagnosis
 
 app = typer.Typer()
 
@@ -43,3 +47,46 @@ def fit_command(
     typer.echo(console.aligned(done["benchmarks"].filter(pl.col("quantity").is_in(_SHOWN))))
     if out is not None:
         typer.echo(f"\nResults: {out}")
+
+
+@app.command("diagnose")
+def diagnose_command(
+    package: console.PackagePath,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default, `diagnose` beside the package.")
+    ] = None,
+    overrides: console.Set = None,
+) -> None:
+    """Retrospective runs, profiles, jitter, indices left out, hindcasts and sensitivities."""
+    from otolith.package.folder import package_folder
+    from otolith.project.diagnosing import diagnose_with
+    from otolith.schemas.ledger import Ledger
+
+    ledger, out = Ledger(), out or package_folder(package).resolve().parent / "diagnose"
+    try:
+        with console.progress("Refitting") as advance:
+            done = diagnose_with(package, out, overrides or (), advance, ledger)
+    finally:
+        console.warn(ledger.warnings)
+    typer.echo("\n\n".join([*_findings(done), f"Results: {out}"]))
+
+
+def _findings(done: "Diagnosis") -> Iterator[str]:
+    import polars as pl
+
+    from otolith.project.diagnosing import SAME_OBJECTIVE
+
+    refits = done["refits"]
+    compared = refits.filter(pl.col("diagnostic").is_in(["base", "leave_out", "sensitivity"]))
+    ratios = ("f_current_over_f_msy", "ssb_over_ssb_msy")
+    yield console.aligned(compared.select("diagnostic", "run", "f_msy", "ssb_msy", "msy", *ratios))
+    if rho := [f"{name} {value:+.3f}" for name, value, _ in done["mohns_rho"].rows()]:
+        yield f"Mohn's rho: {', '.join(rho)}"
+    if len(objectives := refits.filter(diagnostic="jitter")["objective"]):
+        same = ((objectives - refits["objective"][0]).abs() < SAME_OBJECTIVE).sum()
+        yield f"Jitter: {same} of {len(objectives)} fits reach the base run's objective."
+    tests = done["residual_tests"].join(
+        done["mase"].select("series", "mase"), on="series", how="left", maintain_order="left"
+    )
+    if tests.height:
+        yield console.aligned(tests.drop("runs"))
