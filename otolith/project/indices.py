@@ -73,37 +73,28 @@ def _each_series(section: IndicesSection) -> list[tuple[str, PreparedIndex | Sta
 def _prepared(name: str, index: PreparedIndex, inputs: Inputs) -> Product:
     product, error = f"indices/{name}", index.cv_column or index.log_se_column
     records = inputs.records(index.source, product, AnnualSource)
-    years = _within_stock(index.years, product, inputs)
-    if index.error_source in (None, index.source):
-        series = _annual(records, years, value=index.column, **({"cv": error} if error else {}))
+    years, errors = _within_stock(index.years, product, inputs), {"cv": error} if error else {}
+    if index.error_source and index.error_source != index.source:
+        apart = _annual(inputs.records(index.error_source, product, AnnualSource), years, **errors)
+        series = _annual(records, years, estimate=index.column).join(apart, on="year", how="left")
     else:
-        assert index.error_source and error
-        errors = _annual(inputs.records(index.error_source, product, AnnualSource), years, cv=error)
-        series = _annual(records, years, value=index.column).join(errors, on="year", how="left")
-    cv = pl.col("cv") if error else pl.lit(None, pl.Float64)
-    series = series.sort("year").with_columns(
-        index="value", cv=cv_of(cv) if index.log_se_column else cv
-    )
-    if (
-        error
-        and not index.cv
-        and len(bad := series.filter((pl.col("cv") > 0).fill_null(False).not_()))
-        and index.use
-    ):
+        series = _annual(records, years, estimate=index.column, **errors)
+    cv = pl.col("cv") if error else pl.lit(index.cv)
+    lacking = series.filter(cv.fill_null(0) <= 0)["year"]
+    if len(lacking) and index.use and not index.cv:
         raise DataError(
-            f'{product}: "{error}" is empty or not above 0 in {spans(bad["year"])}, where the '
-            "index has a value. Fill it in, or give one cv for all years."
+            f'{product}: "{error}" is empty or not above 0 in {spans(lacking)}, where the index '
+            "has a value. Fill it in, or give one cv for all years."
         )
-    ledger = records.ledger.about(source=None)
-    for year, value in series.select("year", "value").iter_rows():
-        ledger.step("as prepared", year=year, after=value)
-    if index.rescale:
-        series = scaled_to_mean_one(series, "value", ledger)
-    series = with_input_cvs(series, index, ledger)
-    estimates = series.select(
-        "year", value="index", estimate="value", cv=pl.coalesce("cv", "cv_input")
+    series = series.sort("year").with_columns(
+        index="estimate", cv=cv_of(cv) if index.log_se_column else cv
     )
-    return _product(name, index, series, {"estimates": estimates})
+    for year, value in series.select("year", "estimate").iter_rows():
+        records.ledger.step("as prepared", year=year, after=value)
+    if index.rescale:
+        series = scaled_to_mean_one(series, "estimate", records.ledger)
+    series = with_input_cvs(series, index, records.ledger)
+    return _product(name, index, series.with_columns(confidential=False, mean_rate=not index.rescale))
 
 
 def _annual(records: Records, years: Span, **columns: str) -> pl.DataFrame:
@@ -148,12 +139,13 @@ def _standardized(name: str, index: StandardizedIndex, inputs: Inputs) -> Produc
     except (DataError, FitError) as error:
         raise type(error)(*(f"{product}: {text}" for text in error.problems)) from None
     confidential = _confidential_years(result.positives, records)
-    series = result.table.with_columns(confidential=pl.col("year").is_in(confidential))
+    series = result.table.with_columns(
+        confidential=pl.col("year").is_in(confidential), mean_rate=result.is_mean_rate
+    )
     diagnostics = Diagnostics(result).tables
     details = {key: make() for key, make in diagnostics.items() if key not in _ONE_ROW_A_RECORD}
-    details["estimates"] = series.rename({"index": "value"})
     details["methods"] = pl.DataFrame({"methods": [methods(result)]})
-    return _product(name, index, series, details)
+    return _product(name, index, series, **details)
 
 
 def _catch_and_effort(
@@ -190,19 +182,13 @@ def _confidential_years(positives: pl.DataFrame, records: Records) -> list[int]:
     """Those in which too few vessels or dealers had all of the catch."""
     known = [name for name in CONTRIBUTORS if name in positives and records.has(name)]
     counts = positives.group_by("year").agg(pl.col(known).drop_nulls().n_unique())
-    enough = {
-        year for year, *each in counts.rows() if min(each, default=99) >= _FEWEST_CONTRIBUTORS
-    }
-    return (
-        sorted(set(records.query("SELECT DISTINCT year FROM records")["year"]) - enough)
-        if known
-        else []
-    )
+    return [year for year, *each in counts.rows() if any(n < _FEWEST_CONTRIBUTORS for n in each)]
 
 
 def _product(
-    name: str, index: Index, series: pl.DataFrame, details: dict[str, pl.DataFrame]
+    name: str, index: Index, series: pl.DataFrame, **details: pl.DataFrame
 ) -> Product:
+    details["estimates"] = series.rename({"index": "value"})
     named = {
         f"index_{key}": table.select(pl.lit(name).alias("index"), pl.all())
         for key, table in details.items()
@@ -217,7 +203,7 @@ def _product(
         )
     rows = series.drop_nulls("index").select(
         "year",
-        pl.col("^confidential$"),
+        "confidential",
         value="index",
         cv="cv_input",
         index=pl.lit(name),

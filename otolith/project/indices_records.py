@@ -1,5 +1,6 @@
 """Sources of catch and effort, and which of their columns an index needs."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import polars as pl
@@ -46,33 +47,44 @@ class TripCatchSource(Source):
 
 def read_trips(records: Records, catches: Records | None, settings: Standardization) -> Trips:
     """A record for each trip, with the columns that the settings use."""
-    if catches and not settings.species:
-        raise SettingsError(f'{records.about}: name the target, as species = "NAME".')
     columns = _trip_columns(records, settings)
     spare = [name for name in CONTRIBUTORS if name not in columns and records.has(name)]
     if settings.species:
-        lines = catches or records
-        of_line = [_filled(lines, "species"), _filled(lines, settings.catch, number=True)]
-        key = [*(_filled(lines, name) for name in settings.trip), FILE, LINE]
-        if catches is None:
-            if "species" in columns:
-                raise SettingsError(
-                    f"{records.about}: a trip may have several species, so `species` cannot be a "
-                    "term or be in a filter. Use groups, or the guild rule."
-                )
-            frame = records.frame([*key, *columns, *spare, *of_line])
-            return from_lines(frame, columns, settings, records.ledger)
-        trips = records.frame(
-            [*(_filled(records, name) for name in key[:-2]), *key[-2:], *columns, *spare]
+        trips = _of_lines(records, catches, columns, spare, settings)
+    elif catches:
+        raise SettingsError(f'{records.about}: name the target, as species = "NAME".')
+    else:
+        _refuse_mixed_species(records, columns)
+        columns += [_filled(records, settings.catch, number=True), *spare]
+        if _MRIP_SPECIES in records.schema and records.schema[_MRIP_SPECIES].is_nested():
+            trips = from_lists(records.frame([*columns, _MRIP_SPECIES]), _MRIP_SPECIES)
+        else:
+            species = [records.column(name, number=True) for name in species_named(settings)]
+            trips = from_columns(records.frame([*columns, *species]), species)
+    return replace(trips, dot_may_group=records.dot_may_group)
+
+
+def _of_lines(
+    records: Records,
+    catches: Records | None,
+    columns: list[str],
+    spare: list[str],
+    settings: Standardization,
+) -> Trips:
+    """`spare` columns may differ within a trip, as its dealers do."""
+    if "species" in columns:
+        raise SettingsError(
+            f"{records.about}: a trip may have several species, so `species` cannot be a term or "
+            "be in a filter. Use groups, or the guild rule."
         )
-        frames = (trips, catches.frame([*key, *of_line]))
-        return from_two_tables(*frames, settings, records.ledger, catches.ledger)
-    _refuse_mixed_species(records, columns)
-    columns += [_filled(records, settings.catch, number=True), *spare]
-    if _MRIP_SPECIES in records.schema and records.schema[_MRIP_SPECIES].is_nested():
-        return from_lists(records.frame([*columns, _MRIP_SPECIES]), _MRIP_SPECIES)
-    species = [records.column(name, number=True) for name in species_named(settings)]
-    return from_columns(records.frame([*columns, *species]), species)
+    lines = catches or records
+    of_trip = [*(_filled(records, name) for name in settings.trip), FILE, LINE, *columns, *spare]
+    of_line = [_filled(lines, "species"), _filled(lines, settings.catch, number=True)]
+    if catches is None:
+        return from_lines(records.frame([*of_trip, *of_line]), columns, settings, records.ledger)
+    key = [_filled(catches, name) for name in settings.trip]
+    frames = records.frame(of_trip), catches.frame([*key, FILE, LINE, *of_line])
+    return from_two_tables(*frames, settings, records.ledger, catches.ledger)
 
 
 def species_named(settings: Standardization) -> list[str]:
@@ -100,7 +112,8 @@ def _trip_columns(records: Records, settings: Standardization) -> list[str]:
     names = ["year", *settings.factors, *settings.grouping, *cluster]
     columns = [_filled(records, name) for name in names if name not in settings.groups]
     columns += [_filled(records, name, number=True) for name in numbers_named(settings)]
-    made = dict.fromkeys((*_DERIVED, settings.catch), pl.Float64())
+    lacking = (name for name in _DERIVED if not records.has(name))
+    made = dict.fromkeys((*lacking, settings.catch), pl.Float64())
     known = {**records.schema, **made, **dict.fromkeys(settings.groups, pl.String())}
     for rule in (rule for rule in settings.filters if isinstance(rule, Keep)):
         try:

@@ -240,16 +240,15 @@ def _loaded(
     numbers += [settings.catch] if catches is None else []
     how = with_overrides({"columns": {} if year.lower() == "year" else {"year": year}}, read)
     how["numbers"] = [*numbers, *how.get("numbers", ())]
+    of_lines = {key: value for key, value in how.items() if key in Layout.model_fields}
+    if catches is not None and "species" in how["columns"]:
+        of_lines["columns"] = {"species": how["columns"].pop("species")}
     records = scratch.load(data, _Table, product="index", settings=how)
-    if (
-        settings.effort is None
-        and "effort" in records.schema
-        and "effort" not in settings.variables
-    ):
+    if settings.effort is None and "effort" in records.schema.keys() - settings.variables:
         message = 'the column "effort" was not named as effort, so each record is one unit.'
         records.ledger.warn("no effort", message)
     if catches is None:
         return records, None
-    layout = {key: value for key, value in how.items() if key in Layout.model_fields}
-    how = layout | {"numbers": [settings.catch]}
-    return records, scratch.load(catches, _Lines, name="catches", product="index", settings=how)
+    of_lines["numbers"] = [settings.catch]
+    lines = scratch.load(catches, _Lines, name="catches", product="index", settings=of_lines)
+    return records, lines

@@ -103,19 +103,18 @@ class Funnel:
         if lost := self.keep(where, rule):
             self.ledger.warn(rule, f"{counted(lost, 'record')} with {rule} set aside.")
 
-    @property
-    def _with_derived(self) -> pl.DataFrame:
-        return self.records.with_columns(**_DERIVED)
-
     def _meeting(self, rule: Keep) -> None:
-        records = self._with_derived
+        derived = {name: value for name, value in _DERIVED.items() if name not in self.records}
+        records = self.records.with_columns(**derived)
         used = [name for name in records.columns if rule.mentions(name)]
         private = [name for name in used if is_confidential(name, self._settings)]
-        name = f"keep by {listing(private)}" if private else f"keep {rule.keep}"
-        self.keep(rows_meeting(records.select(used or [CATCH]), rule.keep), name, rule.why)
+        kept = rows_meeting(
+            records.select(used or [CATCH]), rule.keep, dot_may_group=self._trips.dot_may_group
+        )
+        self.keep(kept, f"keep by {listing(private)}" if private else f"keep {rule.keep}", rule.why)
 
     def _within_quantiles(self, rule: Quantiles) -> None:
-        values = self._with_derived[rule.column]
+        values = self.records.select(_DERIVED.get(rule.column, rule.column)).to_series()
         is_catch = rule.column in ("catch", "cpue", self._settings.catch)
         ranked = (values.filter(values > 0) if is_catch else values).drop_nulls().to_numpy()
         if not len(ranked):
@@ -138,10 +137,10 @@ class Funnel:
                 *key, "year", probability=found.probability, positive=positive, kept=found.kept
             ),
         }
-        positives = "and those that caught the target, " * rule.keep_positives
+        positives = ", and all that caught the target," * rule.keep_positives
         self.ledger.assume(
             "Stephens-MacCall",
-            f"Trips with a probability above {found.threshold:g}, {positives}were kept, by a "
+            f"Trips with a probability above {found.threshold:g}{positives} were kept, by a "
             f"regression on {counted(found.species.height, 'species', 'species')} with deviance "
             f"{found.deviance:,.2f}.",
             why=rule.why,

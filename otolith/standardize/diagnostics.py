@@ -14,7 +14,7 @@ from otolith.standardize.means import Means
 from otolith.standardize.parts import Part, fit_parts
 from otolith.standardize.residuals import qq_points, quantile_residuals, spread_by_level
 from otolith.standardize.sample import Sample
-from otolith.standardize.settings import COUNTS, DELTA, POSITIVES_ONLY, YEAR, Terms
+from otolith.standardize.settings import COUNTS, POSITIVES_ONLY, YEAR, Terms
 from otolith.standardize.standardized import Standardized, estimates, fixed_factors
 from otolith.standardize.term_selection import Trials, deviance_table
 
@@ -122,9 +122,10 @@ class Diagnostics:
         for family in dict.fromkeys([main, *twins, *settings.compare]):
             other = settings.model_copy(update={"family": family})
             terms = {name: self._index.terms.get(name, own) for name, own in other.terms.items()}
-            response = "counts" if family in COUNTS else "catch rates"
-            if family in POSITIVES_ONLY or (family in DELTA and self._sample.positive.all()):
-                response = "positive catch rates"
+            has_zeros = family not in POSITIVES_ONLY and not self._sample.positive.all()
+            response = "catch rates" if has_zeros else "positive catch rates"
+            if family in COUNTS:
+                response = "counts"
             row: dict[str, object] = {"family": family, "response": response}
             try:
                 parts = self._parts if family == main else fit_parts(self._sample, terms, other)

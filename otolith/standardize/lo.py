@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from otolith.schemas.errors import FitError
+from otolith.schemas.wording import spans
 from otolith.standardize.design import Array
 from otolith.standardize.means import Means
 
@@ -27,7 +29,13 @@ def lo_correction(means: Means) -> tuple[Array, Array]:
     s2, df = fit.parameters[-1], fit.designs[0].height - fit.designs[0].width
     v = np.einsum("tj,tj->t", gradient @ fit.covariance, gradient)
     a = finney((df + 1) / (2 * df) * (s2 - v), df)
-    return a / np.exp(s2 / 2), 1 - finney((df + 1) / df * (s2 - 2 * v), df) / a**2
+    cv_squared = 1 - finney((df + 1) / df * (s2 - 2 * v), df) / a**2
+    if (failed := (a <= 0) | (cv_squared <= 0)).any():
+        raise FitError(
+            f"Lo's correction fails in {spans(means.sample.years[means.codes[failed]].tolist())}, "
+            "where the mean is too uncertain. Raise min_positives, or use delta-lognormal."
+        )
+    return a / np.exp(s2 / 2), cv_squared
 
 
 def pennington(n: Array, m: Array, mean_log: Array, variance: Array) -> tuple[Array, Array]:

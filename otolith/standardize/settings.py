@@ -70,6 +70,12 @@ class Quantiles(Settings):
     why: Why
     """The reason, for the ledger and the report."""
 
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.lower >= self.upper:
+            raise ValueError("lower must be below upper")
+        return self
+
 
 class Guild(Settings):
     """Keeps the trips that caught any member of a group of species."""
@@ -254,8 +260,10 @@ class Standardization(CvRules):
         known = ["year", *self.variables]
         if twice := sorted({name for name in known if known.count(name) > 1}):
             raise ValueError(f"{quoted(twice)} is listed twice. Give each variable one effect")
-        if "year" in (*self.covariates, *self.splines, *self.bins):
+        if "year" in (*self.covariates, *self.splines, *self.bins, *self.groups):
             raise ValueError("year is always a factor, with a level for each year")
+        if both := {*self.grouping, self.cluster} & {*self.covariates, *self.splines}:
+            raise ValueError(f"{quoted(both)} is a covariate, so it cannot group the records")
         for key in ("interactions", *_PART_KEYS):
             for name in (name for term in getattr(self, key) or () for name in term.split(":")):
                 if name not in known:
@@ -273,7 +281,7 @@ class Standardization(CvRules):
 
     @model_validator(mode="after")
     def _choices_agree(self) -> Self:
-        for key, families in (_PART_KEYS | _FAMILY_KEYS).items():
+        for key, families in (_PART_KEYS | {"quasibinomial": DELTA}).items():
             given = getattr(self, key) != type(self).model_fields[key].default
             if given and not {self.family, *self.compare} & set(families):
                 raise ValueError(f"{key} is for the families {quoted(families)}")
@@ -296,6 +304,9 @@ class Standardization(CvRules):
             'a zero-inflated model has no deviance: use select = "backward"': (
                 self.family == ZERO_INFLATED and self.select == "forward"
             ),
+            'weighting = "positive-frequencies" is for delta and positives-only families': (
+                self.weighting == "positive-frequencies" and self.family not in parts
+            ),
             "the periods of split overlap": any(a[1] >= b[0] for a, b in pairwise(periods)),
             "split gives each period its years, so years cannot go with it": self.split
             and self.years,
@@ -312,7 +323,6 @@ _PART_KEYS: dict[str, tuple[str, ...]] = {
     "count_terms": (ZERO_INFLATED,),
     "zero_terms": (ZERO_INFLATED,),
 }
-_FAMILY_KEYS: dict[str, tuple[str, ...]] = {"quasibinomial": DELTA}
 
 
 def _complete(names: tuple[str, ...]) -> tuple[Term, ...]:

@@ -16,7 +16,7 @@ from otolith.standardize.means import Means
 from otolith.standardize.parts import Part, fit_parts
 from otolith.standardize.sample import Sample
 from otolith.standardize.series import limits, log_se, scaled_to_mean_one, with_input_cvs
-from otolith.standardize.settings import POSITIVES_ONLY, Standardization, Terms
+from otolith.standardize.settings import POSITIVES_ONLY, YEAR, Standardization, Terms
 from otolith.standardize.term_selection import select_terms
 from otolith.standardize.trips import Trips
 from otolith.standardize.variance import relative_covariance
@@ -40,6 +40,15 @@ class Standardized:
     """The records fitted."""
     choices: dict[str, pl.DataFrame]
     """Tables of how the records and the terms were chosen."""
+
+    @property
+    def is_mean_rate(self) -> bool:
+        """Whether the estimate is a catch rate that effort could multiply, and not only a trend."""
+        settings = self.settings
+        only_year = all(term == YEAR for part in self.terms.values() for term in part)
+        is_weighted = settings.weighting == "observed" or settings.area_weights is not None
+        is_whole = settings.family not in POSITIVES_ONLY and not settings.random
+        return is_whole and (only_year or is_weighted)
 
     @property
     def positives(self) -> pl.DataFrame:

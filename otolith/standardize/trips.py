@@ -23,6 +23,8 @@ class Trips:
     records: pl.DataFrame
     caught: pl.DataFrame
     """`_trip` and `species`, which is spelled as a column's name is."""
+    dot_may_group: bool = False
+    """Whether, in a column left as text, 1.200 may be a thousand and more."""
 
     def having(self, species: Iterable[str], ledger: Ledger) -> pl.Expr:
         """Whether a trip caught any of the species."""

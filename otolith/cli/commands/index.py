@@ -38,6 +38,7 @@ def index_command(
     species: Annotated[
         list[str] | None, _option("NAME", "The target, if catch has a line for each species.")
     ] = None,
+    trip: Annotated[str, _option("COL", "What tells those lines' trips apart.")] = "trip",
     catches: Annotated[str | None, _option("FILE", "Those lines, if apart from DATA.")] = None,
     keep: Annotated[list[str] | None, _option("SQL", "Keep only such records. Repeatable.")] = None,
     overrides: console.Set = None,
@@ -60,6 +61,7 @@ def index_command(
         "covariates": console.names(covariates),
         "interactions": console.names(interactions),
         "species": species or (),
+        "trip": console.names(trip),
         **{"random": random, "family": family, "variance": variance},
         **{"cluster": cluster, "seed": seed, "select": select},
     }
