@@ -66,7 +66,9 @@ def coverage(scenario, simulations):
         trips, truth = simulate(scenario, np.random.default_rng([seed, 2]))
         table = standardize(from_columns(trips, []), settings, Ledger()).table
         scale = table["estimate"].mean()
-        covered.append(((table["lower"] * scale < truth) & (table["upper"] * scale > truth)).to_numpy())
+        covered.append(
+            ((table["lower"] * scale < truth) & (table["upper"] * scale > truth)).to_numpy()
+        )
     return np.mean(covered, axis=0)
 
 

@@ -94,7 +94,9 @@ def _prepared(name: str, index: PreparedIndex, inputs: Inputs) -> Product:
     if index.rescale:
         series = scaled_to_mean_one(series, "estimate", records.ledger)
     series = with_input_cvs(series, index, records.ledger)
-    return _product(name, index, series.with_columns(confidential=False, mean_rate=not index.rescale))
+    return _product(
+        name, index, series.with_columns(confidential=False, mean_rate=not index.rescale)
+    )
 
 
 def _annual(records: Records, years: Span, **columns: str) -> pl.DataFrame:
@@ -185,9 +187,7 @@ def _confidential_years(positives: pl.DataFrame, records: Records) -> list[int]:
     return [year for year, *each in counts.rows() if any(n < _FEWEST_CONTRIBUTORS for n in each)]
 
 
-def _product(
-    name: str, index: Index, series: pl.DataFrame, **details: pl.DataFrame
-) -> Product:
+def _product(name: str, index: Index, series: pl.DataFrame, **details: pl.DataFrame) -> Product:
     details["estimates"] = series.rename({"index": "value"})
     named = {
         f"index_{key}": table.select(pl.lit(name).alias("index"), pl.all())

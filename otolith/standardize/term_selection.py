@@ -68,7 +68,10 @@ def deviance_table(trials: Trials, terms: Terms, parts: list[Part]) -> pl.DataFr
         for size in range(len(own) + 1):
             try:
                 trial = trials.of(part.name, terms | {part.name: own[:size]}, part.fit)
-            except (DataError, FitError):  # a zero-inflated model may need its terms to have a maximum
+            except (
+                DataError,
+                FitError,
+            ):  # a zero-inflated model may need its terms to have a maximum
                 continue
             null = null or trial.deviance
             explained = 1 - trial.deviance / null if trial.deviance and null else None

@@ -93,7 +93,9 @@ def test_prepared_index_cut_rescaled_and_with_errors_apart(build):
     kind = "annual"
     path = "errors.csv"
     """
-    rows = build(project, TABLE | {"errors.csv": "year,se\n2000,0.1\n2002,0.412\n"}).package["indices"]
+    rows = build(project, TABLE | {"errors.csv": "year,se\n2000,0.1\n2002,0.412\n"}).package[
+        "indices"
+    ]
     assert_allclose(rows["value", "cv"], [[0.5, 0.3], [1.5, 0.43]], atol=5e-4)
 
 
@@ -137,14 +139,17 @@ def test_a_long_logbook_gets_its_zeros(build):
     assert_allclose(rows["estimate"], [(3 + 5) / 4, (1 + 2) / 3])
     assert rows["mean_rate"].all()
     assert made.package["indices"].is_empty()
-    assert made.ledger.warnings == ["indices/handline: 1 record with catch missing or negative set aside."]
+    assert made.ledger.warnings == [
+        "indices/handline: 1 record with catch missing or negative set aside."
+    ]
 
 
 def test_catches_in_a_table_of_their_own(build):
     lines = pl.read_csv(io.StringIO(LINES))
     files = {
         "logbook.csv": lines["trip", "year", "effort"].unique().write_csv(),
-        "catches.csv": lines["trip", "species", "catch"].drop_nulls("species").write_csv() + "77,Snapper,1\n",
+        "catches.csv": lines["trip", "species", "catch"].drop_nulls("species").write_csv()
+        + "77,Snapper,1\n",
     }
     keys = 'catch_source = "catches"\n[sources.catches]\nkind = "trip_catch"\npath = "catches.csv"'
     made = build(LOGBOOK + keys, files)
@@ -191,7 +196,9 @@ def test_each_filter_is_counted_with_its_reason(build):
     top = np.quantile(trips.filter(pl.col("snapper") > 0)["snapper"], 0.9)
     expected += [trips.filter(pl.col("snapper") <= top)]
     table = made.details["index_filters"]
-    assert table["n", "n_positive"].rows() == [(t.height, (t["snapper"] > 0).sum()) for t in expected]
+    assert table["n", "n_positive"].rows() == [
+        (t.height, (t["snapper"] > 0).sum()) for t in expected
+    ]
     reasons = made.ledger.table().filter(action="set_aside")["why"].drop_nulls().to_list()
     assert reasons == ["Closed area", "Bottom fishing", "Trip limit", "Outliers"]
     reef = made.details["index_coefficients"].filter(part="presence", coefficient="reef[yes]")
@@ -219,7 +226,9 @@ def test_a_split_index_is_one_series_for_each_period(build):
     how = {"catch": "catch", "effort": "effort", "species": "snapper"}
     early = index(logbook().filter(pl.col("year") <= 2002), **how).table["estimate"][1:]
     assert_allclose(rows["value"][:2], early / early.mean())
-    both = index(logbook(), **how, split={"early": (2000, 2002), "late": (2003, 2005)}, cut=(2001, 2005))
+    both = index(
+        logbook(), **how, split={"early": (2000, 2002), "late": (2003, 2005)}, cut=(2001, 2005)
+    )
     assert_allclose(both.table["index"], rows["value"])
     assert_allclose(both.covariance.diagonal(), (both.table["cv"] * both.table["estimate"]) ** 2)
     assert both.diagnostics["fit"]["period"].to_list() == ["early", "early", "late", "late"]
@@ -260,12 +269,17 @@ def test_the_command(command, tmp_path):
     )
     assert done.code == 0, done.err
     table = pl.read_csv(io.StringIO(done.out))
-    assert ",".join(table.columns[:10]) == "year,index,estimate,cv,se_log,lower,upper,nominal,n,n_positive"
+    assert (
+        ",".join(table.columns[:10])
+        == "year,index,estimate,cv,se_log,lower,upper,nominal,n,n_positive"
+    )
     trips = wide.filter(pl.col("depth") > 10).with_columns(reef=pl.col("grunt") > 0).to_pandas()
     how = {"factors": ["reef"], "covariates": ["depth"], "family": "delta-gamma"}
     same = index(trips, catch="snapper", effort="effort", year="Fishing Year", **how)
     assert_allclose(table, same.table, rtol=1e-9)
     assert_allclose(table["upper"] / table["index"], np.exp(1.959964 * table["se_log"]), rtol=1e-6)
-    assert {"influence.png", "deviance.csv", "ledger.csv"} <= {p.name for p in (tmp_path / "d").iterdir()}
+    assert {"influence.png", "deviance.csv", "ledger.csv"} <= {
+        p.name for p in (tmp_path / "d").iterdir()
+    }
     wrong = command("index", path, "--catch", "snapper", "--family", "normal")
     assert (wrong.code, "delta-lognormal" in wrong.err) == (2, True)

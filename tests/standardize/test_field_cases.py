@@ -17,7 +17,9 @@ BOTH_ENGINES = pytest.mark.parametrize("engine", ["statsmodels", "sparse"])
 
 
 def without_zeros(trips, where):
-    return trips.with_columns(pl.when(where & (CATCH == 0)).then(1.5).otherwise(CATCH).alias("catch"))
+    return trips.with_columns(
+        pl.when(where & (CATCH == 0)).then(1.5).otherwise(CATCH).alias("catch")
+    )
 
 
 @BOTH_ENGINES
@@ -132,7 +134,9 @@ def test_tweedie_with_zeros_has_a_finite_likelihood(simulate, fit):
     y = (trips["catch"] / trips["hours"]).to_numpy()
     mu = ours.table["estimate"].to_numpy()[trips["year"] - 2001]
     events, j = mu ** (2 - p) / (phi * (2 - p)), np.arange(1, 200)[:, None]
-    sizes = stats.gamma.pdf(y + (y == 0), j * (2 - p) / (p - 1), scale=phi * (p - 1) * mu ** (p - 1))
+    sizes = stats.gamma.pdf(
+        y + (y == 0), j * (2 - p) / (p - 1), scale=phi * (p - 1) * mu ** (p - 1)
+    )
     density = np.where(y > 0, (stats.poisson.pmf(j, events) * sizes).sum(axis=0), np.exp(-events))
     assert row["aic"] == pytest.approx(2 * 6 - 2 * np.log(density).sum(), rel=1e-9)
 
@@ -140,7 +144,9 @@ def test_tweedie_with_zeros_has_a_finite_likelihood(simulate, fit):
 def test_lognormal_and_gamma_aics_are_on_one_scale(simulate, fit):
     trips = simulate(years=1).filter(CATCH > 0)
     y = (trips["catch"] / trips["hours"]).to_numpy()
-    aics = dict(Diagnostics(fit(trips, family="gamma")[0]).tables["families"]()["family", "aic"].rows())
+    aics = dict(
+        Diagnostics(fit(trips, family="gamma")[0]).tables["families"]()["family", "aic"].rows()
+    )
     for family, law in (("lognormal", stats.lognorm), ("gamma", stats.gamma)):
         assert aics[family] == pytest.approx(4 - 2 * law.logpdf(y, *law.fit(y, floc=0)).sum())
 
@@ -168,5 +174,7 @@ def test_areas_coded_as_numbers_are_categories(simulate, fit):
     trips = simulate()
     coded = trips.with_columns(pl.col("area").replace_strict({"east": 1, "north": 2, "west": 10}))
     ours = index(coded, catch="catch", effort="hours", factors=["area"])
-    assert_allclose(ours.table["estimate"], fit(trips, factors=["area"])[0].table["estimate"], 1e-12)
+    assert_allclose(
+        ours.table["estimate"], fit(trips, factors=["area"])[0].table["estimate"], 1e-12
+    )
     assert list(ours.statsmodels["presence"].params.index[-2:]) == ["area[2]", "area[10]"]

@@ -54,7 +54,9 @@ def test_each_part_has_its_own_terms(simulate, fit, engine):
 def test_a_spline_is_natural_with_knots_at_quantiles(simulate, fit):
     trips = simulate()
     low, *inner, high = np.quantile(trips["depth"], [0, 1 / 3, 2 / 3, 1]).tolist()
-    spline = f"cr(depth, knots={inner}, lower_bound={low}, upper_bound={high}, constraints='center')"
+    spline = (
+        f"cr(depth, knots={inner}, lower_bound={low}, upper_bound={high}, constraints='center')"
+    )
     expected = means_over(by_formula(trips, spline, spline), "year")["rate"]
     assert_allclose(fit(trips, splines={"depth": 3})[0].table["estimate"], expected, rtol=1e-8)
 
@@ -101,7 +103,9 @@ def test_poisson_with_an_offset_is_catch_over_effort(simulate, fit, engine):
 def test_negative_binomial_with_an_offset(simulate, fit):
     trips = simulate()
     ours = fit(trips, catch="count", family="negative-binomial", factors=["area"])[0].means.parts[0]
-    model = smf.negativebinomial("count ~ C(year) + area", trips.to_pandas(), exposure=trips["hours"].to_numpy())
+    model = smf.negativebinomial(
+        "count ~ C(year) + area", trips.to_pandas(), exposure=trips["hours"].to_numpy()
+    )
     theirs = model.fit(model.fit(disp=0, maxiter=200).params, method="newton", disp=0)
     assert_allclose(ours.fit.parameters[:-1], theirs.params[:-1], atol=1e-6)
     assert_allclose(np.sqrt(ours.fit.covariance.diagonal()[:-1]), theirs.bse[:-1], rtol=1e-4)
@@ -162,7 +166,9 @@ def test_selection_finds_the_terms_that_matter(simulate, fit):
     backward, _ = fit(trips, **terms, select="backward", variance="delta")
     assert backward.terms["presence"] == (("year",), ("season",), ("area",))
     data = trips.filter(pl.col("catch") > 0).to_pandas()
-    before, after = (smf.ols(f"np.log(catch / hours) ~ C(year){x}", data).fit() for x in ("", "+ area"))
+    before, after = (
+        smf.ols(f"np.log(catch / hours) ~ C(year){x}", data).fit() for x in ("", "+ area")
+    )
     first = forward.choices["term_selection"].filter(part="positive", step=1, chosen=True)
     assert first["reduction"].item() == pytest.approx(1 - after.scale / before.scale)
 
@@ -176,7 +182,9 @@ def test_forward_selection_of_counts_passes_over_a_term_that_cannot_be_fitted(si
     assert "cannot be told apart" in ours.choices["term_selection"]["note"][-1]
 
 
-@pytest.mark.parametrize("family", ["delta-lognormal", "delta-gamma", "poisson", "negative-binomial", ZINB, "tweedie"])
+@pytest.mark.parametrize(
+    "family", ["delta-lognormal", "delta-gamma", "poisson", "negative-binomial", ZINB, "tweedie"]
+)
 def test_residuals_of_the_right_family_are_normal(fit, family):
     random, n = np.random.default_rng(7), 2000
     year = random.integers(3, size=n)
@@ -194,7 +202,9 @@ def test_residuals_of_the_right_family_are_normal(fit, family):
     def p_value(model):
         trips = pl.DataFrame({"year": year, "catch": catch[family], "hours": 1.0})
         residuals = Diagnostics(fit(trips, family=model, variance="delta")[0]).tables["residuals"]()
-        return min(stats.kstest(rows["residual"], "norm").pvalue for rows in residuals.partition_by("part"))
+        return min(
+            stats.kstest(rows["residual"], "norm").pvalue for rows in residuals.partition_by("part")
+        )
 
     assert p_value(family) > 0.01
     if family in pairs:
@@ -204,7 +214,11 @@ def test_residuals_of_the_right_family_are_normal(fit, family):
 def test_the_retrospective_is_the_index_of_fewer_years(simulate, fit):
     trips = simulate(years=6)
     peels = Diagnostics(fit(trips, factors=["area"], peels=2)[0]).tables["retrospective"]()
-    assert peels.group_by("peel").agg(pl.col("year").max()).sort("peel")["year"].to_list() == [2006, 2005, 2004]
+    assert peels.group_by("peel").agg(pl.col("year").max()).sort("peel")["year"].to_list() == [
+        2006,
+        2005,
+        2004,
+    ]
     earlier = fit(trips.filter(pl.col("year") <= 2004), factors=["area"])[0].table["index"]
     level = peels.filter(peel=0)["value"][:4].mean()
     assert_allclose(peels.filter(peel=2)["value"], earlier * level)

@@ -61,7 +61,9 @@ def test_the_bootstrap_is_seeded_and_near_the_jackknife(simulate, fit, cluster):
     ours = fit(trips, **how, variance="bootstrap", replicates=300)[0].table["cv"]
     honest = fit(trips.head(400), factors=["area"])[0].table["cv"]
     assert_allclose(ours, honest if cluster else honest / 2, rtol=0.15)
-    few = [fit(trips, **how, variance="bootstrap", replicates=20, seed=s)[0].table for s in (1, 1, 2)]
+    few = [
+        fit(trips, **how, variance="bootstrap", replicates=20, seed=s)[0].table for s in (1, 1, 2)
+    ]
     assert few[0].equals(few[1])
     assert not few[0].equals(few[2])
 
@@ -83,7 +85,9 @@ def test_cv_rules(simulate, fit):
 
 
 @settings(max_examples=6)
-@given(st.integers(0, 999), st.floats(1e-4, 1e4), st.sampled_from(["delta-lognormal", "delta-gamma"]))
+@given(
+    st.integers(0, 999), st.floats(1e-4, 1e4), st.sampled_from(["delta-lognormal", "delta-gamma"])
+)
 def test_order_units_and_names_of_levels_do_not_matter(simulate, fit, seed, unit, family):
     trips = simulate(300, seed)
     changed = trips.sample(fraction=1, shuffle=True, seed=seed).with_columns(
