@@ -101,8 +101,9 @@ def main(trips=1_000_000):
         measure(sys.executable, __file__, "--simulate", larger, 10 * trips)
         large = index(larger)
         show(f"otolith, {10 * trips:,} trips", large)
-        ratio = f"{large.seconds / ours.seconds:.1f} ({large.cpu_seconds / ours.cpu_seconds:.1f} by CPU)"
-        show("times as long", ratio, "at most 12", large.seconds <= 12 * ours.seconds)
+        wall, cpu = large.seconds / ours.seconds, large.cpu_seconds / ours.cpu_seconds
+        ratio = f"{wall:.1f} ({cpu:.1f} by CPU)"
+        show("times as long", ratio, "at most 12", wall <= 12)
 
 
 if __name__ == "__main__":
