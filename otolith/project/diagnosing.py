@@ -24,12 +24,11 @@ from otolith.catchage.reweighting import fit_weighted
 from otolith.catchage.settings import DiagnoseSettings
 from otolith.package.contents import Package
 from otolith.package.publish import publishing
-from otolith.project.file import _merged as merged
 from otolith.project.fitting import open_package, summary_of, write_results
 from otolith.project.sensitivities import diagnose_settings, sensitivity_packages
 from otolith.schemas.errors import OtolithError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.settings import Overrides, overrides_by_key
+from otolith.schemas.settings import Overrides, merged, overrides_by_key
 from otolith.schemas.wording import counted, listing
 
 Advance = Callable[[int, int], None]

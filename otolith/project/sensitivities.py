@@ -6,10 +6,9 @@ from otolith.catchage.assembly.build import build_model
 from otolith.catchage.model import Model
 from otolith.catchage.settings import DiagnoseSettings, Sensitivities
 from otolith.package.contents import Package
-from otolith.project.file import _merged as merged
 from otolith.schemas.errors import Problems, SettingsError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.settings import parse_settings
+from otolith.schemas.settings import merged, parse_settings
 
 _FEWEST_YEARS = 3
 

@@ -189,8 +189,8 @@ def _pooled_years(site: Site, series: _Series, row: Row) -> list[tuple[int, floa
             f'periods.csv: the period "{row["period"]}" of {name} needs years with weights above '
             f"0, all within {spans(site.years)}. Correct it."
         )
-    if (so_far := period.filter(pl.col("year") <= site.last_observed)).height:
-        period = so_far
+    if (so_far := period["year"] <= site.last_observed).any():
+        period = period.with_columns(pl.col("weight") * so_far)
     return period.select("year", "month", pl.col("weight") / pl.col("weight").sum()).rows()
 
 
