@@ -217,14 +217,12 @@ class _Builder:
 
 
 def _indices(inputs: Inputs) -> dict[str, Series]:
-    """Each index as a series: unscaled, if it was standardized here."""
-    made, found = inputs.made_by("indices"), {}
-    for table, value in (
-        (made.tables.get("indices"), "value"),
-        (made.details.get("index_estimates"), "estimate"),
-    ):
-        for (name,), rows in (
-            table.group_by("index", maintain_order=True) if table is not None else ()
-        ):
-            found[f"indices/{name}"] = Series.of(rows.select("year", "cv", value=value)).annual()
-    return found
+    """Each index as a series, unscaled."""
+    estimates = inputs.made_by("indices").details.get("index_estimates")
+    return {
+        f"indices/{rows['index'][0]}": replace(
+            Series.of(rows.select("year", "cv", "confidential", value="estimate")).annual(),
+            relative=not rows["mean_rate"].all(),
+        )
+        for rows in ([] if estimates is None else estimates.partition_by("index"))
+    }

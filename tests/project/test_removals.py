@@ -132,6 +132,31 @@ def test_bycatch_from_an_index_and_a_fleets_effort(make):
     assert rows(made, "value", "cv", "unit") == [("net", 2000, 900 * 300, 0.3, "fish")]
 
 
+def test_bycatch_from_a_standardized_rate_needs_it_on_its_true_scale(make):
+    """The catches are the same in both years, with a mean of 2 an hour, and are fitted exactly."""
+    tows = [("N", 0), ("N", 1), ("N", 2), ("N", 0), ("N", 3), ("N", 0), ("S", 0), ("S", 10)]
+    tows += [("S", 0), ("S", 4)]
+    lines = (f"{year},{area},{catch},1\n" for year in (2000, 2001) for area, catch in tows)
+    files = {"tows.csv": "year,area,catch,effort\n" + "".join(lines)}
+    text = """
+        [[removals]]
+        fleet = "net"
+        quantity = "dead_discards"
+        source = "logbook"
+        steps = [{ rule = "times_rate", series = "indices/rate", unit = "fish", why = "W" }]
+        [indices.rate]
+        source = "tows"
+        factors = ["area"]
+        family = "delta-gamma"
+        package = false
+        """
+    source = '\n[sources.tows]\nkind = "catch_effort"\npath = "tows.csv"\n'
+    made = make(text + 'weighting = "observed"' + source, **files)
+    assert rows(made) == [("net", 2000, pytest.approx(900 * 2, rel=1e-5))]
+    with pytest.raises(SettingsError, match="not a mean catch rate"):
+        make(text + source, **files)
+
+
 ANNUAL = 'source = "table", fleet = "net", column = "a", unit = "lb"'
 OTHER_COLUMN = 'source = "table", fleet = "net", column = "b"'
 MISTAKES = {

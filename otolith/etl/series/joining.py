@@ -131,8 +131,13 @@ class TimesRate(Step):
     def apply(self, series: Series, context: Context) -> Series:
         if series.unit is not None:
             raise SettingsError(f"this rule takes effort, but the series is in {series.unit}.")
-        rates = known_rows(context.series(self.series))
-        rows = []
+        if (index := context.series(self.series)).relative:
+            raise SettingsError(
+                f"{self.series} is a relative index, not a mean catch rate, so the catch would be "
+                'on the wrong scale. Give it weighting = "observed" or area_weights, and no '
+                "`rescale`, random intercept or positives-only model."
+            )
+        rates, rows = known_rows(index), []
         for row in series.rows.iter_rows(named=True):
             if (rate := rates.get(row["year"])) is None or row["value"] is None:
                 rows.append(row | {"value": None, "cv": None})

@@ -42,6 +42,8 @@ class Series:
     """The calibration of a recreational series. None if no calibration bears on it."""
     period: Span | None = None
     """A super-period: the row of its first year stands for all of them."""
+    relative: bool = False
+    """An index whose scale is arbitrary."""
 
     @classmethod
     def of(
