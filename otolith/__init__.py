@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from otolith.project.fitting import Fit, fit
     from otolith.project.indices_table import IndexResult, index
     from otolith.project.querying import query
+    from otolith.project.recreational_calibrate import Calibrated, calibrate
+    from otolith.project.recreational_mrip import MripTable, mrip
     from otolith.project.removals_tables import Removals, discards, landings, series
     from otolith.project.runner import Run, check, run
     from otolith.project.tidy import tidy
@@ -37,6 +39,8 @@ _HOMES = {
     "project.fitting": ["Fit", "fit"],
     "project.indices_table": ["IndexResult", "index"],
     "project.querying": ["query"],
+    "project.recreational_calibrate": ["Calibrated", "calibrate"],
+    "project.recreational_mrip": ["MripTable", "mrip"],
     "project.removals_tables": ["Removals", "discards", "landings", "series"],
     "project.runner": ["Run", "check", "run"],
     "project.tidy": ["tidy"],
@@ -52,11 +56,13 @@ _HOMES = {
 }
 
 __all__ = [
+    "Calibrated",
     "DataError",
     "Exchanged",
     "Fit",
     "FitError",
     "IndexResult",
+    "MripTable",
     "OtolithError",
     "OtolithWarning",
     "OutputError",
@@ -66,6 +72,7 @@ __all__ = [
     "SettingsError",
     "Trace",
     "__version__",
+    "calibrate",
     "check",
     "discards",
     "export",
@@ -74,6 +81,7 @@ __all__ = [
     "index",
     "init",
     "landings",
+    "mrip",
     "query",
     "read_package",
     "run",
