@@ -8,7 +8,7 @@ from otolith.schemas.source import YEAR, Source, column_name
 
 class PreparedSource(Source):
     text: tuple[str, ...] = ()
-    """The columns that hold text. All others hold numbers."""
+    """Columns of codes, such as 1, 2 and 10. Any other with a number in it holds only numbers."""
 
     def other_column(self, name: str) -> Column:
         is_text = name in map(column_name, self.text)

@@ -12,11 +12,12 @@ from otolith.etl.records import Records
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
 from otolith.schemas.wording import counted, listing, quoted, spans
-from otolith.sql.engine import identifier, identifiers, literal, query
+from otolith.sql.engine import identifier, identifiers, literal, literals, query
 
 _MOST_CODES = 5_000  # a column with more distinct values than this is prose or an identifier
 _MOST_KINDS_OF_FAULT = 40
 _MOST_ROWS_SHOWN = 20
+_TOTALS = ("total", "totals", "subtotal", "grand total")
 
 
 def screened(rows: Records, parts: list[Part], request: Request) -> Records:
@@ -38,7 +39,9 @@ def screened(rows: Records, parts: list[Part], request: Request) -> Records:
         _warn_of_overlap(good, request)
     if "date" in request.contract.names and any("date" in part.columns for part in parts):
         _warn_of_future_dates(good)
-    return good.filtered(request.source.filters)
+    kept = good.filtered(request.source.filters)
+    _warn_of_totals(kept, {name for part in parts for name in part.columns})
+    return kept
 
 
 def _check_columns(rows: Records, parts: list[Part], request: Request) -> None:
@@ -103,7 +106,8 @@ def _describe(kind: dict[str, object]) -> str:
     if not others:
         return f"{text}."
     if all(cell["value"] == first["value"] for cell in others):
-        places = f"line {spans((cell['line'] for cell in others), _MOST_ROWS_SHOWN)}"
+        lines = spans((cell["line"] for cell in others), _MOST_ROWS_SHOWN)
+        places = f"lines {lines}" if len(others) > 1 else f"line {lines}"
     else:
         places = ", ".join(f"line {cell['line']} {shown(cell['value'])}" for cell in others)
     return f"{text} ({counted(rows - 1, 'more row')} like it).\n    {places}" + (
@@ -112,7 +116,7 @@ def _describe(kind: dict[str, object]) -> str:
 
 
 def _with_one_spelling(records: Records, in_files: set[str], request: Request) -> Records:
-    """Codes that differ only in case are one code, spelled as most records spell it."""
+    """Codes that differ only in case, or as 7 and 7.0, are one, spelled as most records have it."""
     fixed = {c.name for c in request.contract.columns if c.identifier or c.choices}
     texts = [
         name
@@ -125,7 +129,7 @@ def _with_one_spelling(records: Records, in_files: set[str], request: Request) -
         column = identifier(name)
         variants = records.query(
             f"""SELECT spelling, first(spelling) OVER (
-                PARTITION BY lower(spelling) ORDER BY n DESC, spelling) AS usual
+                PARTITION BY without_point(lower(spelling)) ORDER BY n DESC, spelling) AS usual
             FROM (SELECT {column} AS spelling, count(*) AS n FROM records GROUP BY 1)
             QUALIFY spelling <> usual ORDER BY ALL"""
         )
@@ -134,7 +138,7 @@ def _with_one_spelling(records: Records, in_files: set[str], request: Request) -
             respelled[name] = f"CASE {column} {cases} ELSE {column} END"
             message = (
                 f'In "{name}", {counted(variants.height, "spelling")} that differed only in '
-                "case took the more usual one."
+                "case or by a last .0 took the more usual one."
             )
             records.ledger.assume("case of codes", message)
     return records.derive(**respelled) if respelled else records
@@ -143,6 +147,19 @@ def _with_one_spelling(records: Records, in_files: set[str], request: Request) -
 def _warn_of_future_dates(records: Records) -> None:
     if place := records.first(f"date > {literal(date.today())}"):
         records.ledger.warn("future date", f"{place}: the date is in the future. Check its year.")
+
+
+def _warn_of_totals(records: Records, in_files: set[str]) -> None:
+    """A spreadsheet's row of totals would be added to the rows that it sums."""
+    texts = [n for n in in_files - {"length_type"} if records.schema.get(n) == pl.String]
+    labels = literals(way(word) for word in _TOTALS for way in (str.title, str.upper, str.lower))
+    tests = [f"{identifier(name)} IN ({labels})" for name in sorted(texts)]
+    if tests and (place := records.first(" OR ".join(tests))):
+        records.ledger.warn(
+            "row of totals",
+            f"{place}: this looks like a row of totals, and it is taken as a record. "
+            "If it is one, remove it or set it aside with a filter.",
+        )
 
 
 def _row_hash(records: Records) -> str:

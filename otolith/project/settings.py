@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 
 from pydantic import Field, field_validator
 
+from otolith.catchage.ensemble.settings import EnsembleSettings
+from otolith.catchage.forecast.settings import ForecastSettings
 from otolith.catchage.settings import DiagnoseSettings, ModelSettings, Sensitivities
 from otolith.package.targets import TargetSections
 from otolith.project.compositions import CompositionsSection
@@ -35,6 +37,10 @@ class ModelSections(TargetSections):
     """Named variants of the model, which `otolith diagnose` refits."""
     diagnose: DiagnoseSettings | None = None
     """What `otolith diagnose` does."""
+    ensemble: EnsembleSettings | None = None
+    """What `otolith ensemble` varies."""
+    forecast: ForecastSettings | None = None
+    """What `otolith forecast` projects."""
 
 
 class DataSections(Settings):

@@ -101,6 +101,11 @@ class Source(Layout):
         kind: ColumnType = "number" if name in map(column_name, self.numbers) else "string"
         return Column(name, kind, "", nullable=True)
 
+    def is_presumed_number(self, name: str) -> bool:
+        """Whether `other_column` makes it a number though the user did not ask."""
+        declared = name in map(column_name, self.numbers)
+        return self.other_column(name).type == "number" and not declared
+
     @property
     def amount_unit(self) -> str | None:
         """The unit of `amount_column`."""

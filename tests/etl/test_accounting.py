@@ -72,6 +72,12 @@ def test_a_date_in_the_future_warns(read):
     assert "in the future" in ledger.warnings[0]
 
 
+def test_a_row_of_subtotals_warns_until_it_is_set_aside(read):
+    content = "year,state,amount\n2001,FL,1\n2001,GA,2\n2001,Total,3\n"
+    assert "line 4: this looks like a row of totals" in read(content)[1].warnings[0]
+    assert not read(content, filters=[{"keep": "state <> 'total'", "why": "sums"}])[1].warnings
+
+
 def test_a_filter_does_not_guess_at_a_number_in_a_text_column(read):
     content, deep = "year;amount;depth\n2001;0,5;1.200\n", [{"keep": "depth > 9", "why": "deep"}]
     with pytest.raises(SettingsError, match="numbers"):

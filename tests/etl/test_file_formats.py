@@ -11,6 +11,7 @@ import pyreadstat
 import pytest
 import xlsxwriter
 
+from otolith.etl.prepared import AnnualSource
 from otolith.etl.reading import delimited
 from otolith.etl.tables import open_records
 from otolith.schemas.errors import DataError, SettingsError
@@ -212,6 +213,7 @@ def test_a_quoted_cell_may_span_lines(read):
         ('year,amount\n2018,"1,234"\n', "decimal", ".", "amount", 1234),
         ("year;amount\n2018;1,234\n", "decimal", ",", "amount", 1.234),
         ("year;amount\n2018;1.234\n", "decimal", ",", "amount", 1234),
+        ("year\tamount\n2018\t1.234\n", "decimal", ",", "amount", 1234),
     ],
 )
 def test_a_doubt_names_the_setting_that_settles_it(read, content, setting, settled, column, value):
@@ -219,6 +221,25 @@ def test_a_doubt_names_the_setting_that_settles_it(read, content, setting, settl
         read(content, bad_rows="set_aside", max_bad_share=1)
     if settled:
         assert read(content, **{setting: settled})[0][column][0] == value
+
+
+def test_spaces_between_thousands_prove_a_decimal_comma(read):
+    assert read("year;amount\n2018;78,442\n2019;4 060,803\n")[0]["amount"][0] == 78.442
+
+
+def test_a_code_exported_as_a_float_is_the_same_code(read):
+    table, _ = read("year,trip,area,mesh\n2018,12.0,7,3.0\n2018,12,7,3.5\n2018,012,7.0,3.0\n")
+    assert table.select("trip", "area", "mesh").rows() == [
+        ("12", "7", "3.0"),
+        ("12", "7", "3.5"),
+        ("012", "7", "3.0"),
+    ]
+
+
+def test_a_prepared_table_may_have_a_column_of_remarks(tmp_path):
+    (path := tmp_path / "t.csv").write_text("year,net,remarks\n2018,1.5,revised 2019\n2019,2,\n")
+    with open_records(path, AnnualSource, Ledger()) as records:
+        assert records.frame(["net", "remarks"]).rows() == [(1.5, "revised 2019"), (2, None)]
 
 
 def test_evidence_late_in_a_file_settles_the_rows_before_it(read):

@@ -1,6 +1,6 @@
 """How a file writes numbers and dates: taken from the settings, or proved by its own values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from otolith.etl.reading.columns import Field
 from otolith.etl.reading.request import Request
@@ -28,7 +28,7 @@ class Conventions:
         """SQL for the field's value, given SQL for its cleaned text."""
         match field.column.type:
             case "string":
-                return text
+                return f"without_point({text})" if field.column.identifier else text
             case "boolean":
                 return f"truth({text})"
             case "date":
@@ -67,6 +67,23 @@ def cleaned(field: Field, sheet: Sheet, request: Request) -> str:
         WHEN {text} NOT IN ({missing}) THEN {text} END"""
 
 
+def with_prose_as_text(
+    sheet: Sheet, fields: list[Field], request: Request, connection: Connection
+) -> list[Field]:
+    """A column that was only presumed to hold numbers, and has values but no number, is text."""
+
+    def is_prose(field: Field) -> bool:
+        name = field.column.name
+        if name in request.contract.names or not request.source.is_presumed_number(name):
+            return False
+        number = "coalesce(point_number(x), comma_number(x)) IS NOT NULL"
+        evidence = _Evidence(sheet, [replace(field, constant=False)], request, connection, None)
+        given, numeric = evidence.count(("number",), "x IS NOT NULL", "true", number)
+        return given > 0 and numeric == 0
+
+    return [replace(f, column=f.column.but(type="string")) if is_prose(f) else f for f in fields]
+
+
 def infer(
     sheet: Sheet, fields: list[Field], request: Request, connection: Connection, *, rows: int | None
 ) -> Conventions:
@@ -96,7 +113,7 @@ class _Evidence:
     def decimal(self) -> str | None:
         kinds = ("number", "integer")
         doubtful = "either_way(x, ',')" + " OR either_way(x, '.')" * self.sheet.dot_may_group
-        points, commas, dots, doubts = self._count(
+        points, commas, dots, doubts = self.count(
             kinds,
             "contains(x, '.') OR contains(x, ',')",
             "point_number(x) IS NOT NULL AND comma_number(x) IS NULL",
@@ -117,9 +134,9 @@ class _Evidence:
         dates = [f"{order}_date(x, {self.request.source.century_start})" for order in _ORDERS]
         readings = f"len(list_distinct([{', '.join(dates)}]))"
         undecided = "iso_date(x) IS NULL"
-        if not self._count(("date",), undecided, "x IS NOT NULL")[0]:
+        if not self.count(("date",), undecided, "x IS NOT NULL")[0]:
             return None
-        *read, readable, doubts = self._count(
+        *read, readable, doubts = self.count(
             ("date",),
             undecided,
             *(f"{date} IS NOT NULL" for date in dates),
@@ -142,7 +159,7 @@ class _Evidence:
 
     def day_numbers(self) -> str | None:
         where = "day_number(x) >= 10000"
-        days, late = self._count(("date",), where, "true", f"day_number(x) > {_LATEST_SAS_DAY}")
+        days, late = self.count(("date",), where, "true", f"day_number(x) > {_LATEST_SAS_DAY}")
         if days and not late:
             cause = "which is a count of days, from 1900 in Excel or from 1960 in SAS"
             self._refuse(("date",), where, cause, "day_numbers", '"excel"', '"sas"')
@@ -164,7 +181,7 @@ class _Evidence:
                 FROM ({self.sheet.relation}) LIMIT {self.rows or "ALL"}
             )"""
 
-    def _count(self, kinds: tuple[str, ...], among: str, *conditions: str) -> list[int]:
+    def count(self, kinds: tuple[str, ...], among: str, *conditions: str) -> list[int]:
         if (cells := self._cells(kinds)) is None:
             return [0] * len(conditions)
         counts = ", ".join(f"coalesce(sum(n) FILTER ({condition}), 0)" for condition in conditions)

@@ -33,7 +33,7 @@ class DelimitedFile:
     def careful(self, scratch: Path) -> Sheet:
         rows = self._rows(self._lines())
         sheet = sheet_from_rows(self._name, rows, self._request, scratch)
-        return replace(sheet, dot_may_group=self._delimiter == ";")
+        return replace(sheet, dot_may_group=self._delimiter != ",")
 
     def plain(self) -> Sheet | None:
         """The file as a rectangle of UTF-8 with a record on each line, if it looks like one."""
@@ -70,7 +70,7 @@ class DelimitedFile:
             expected_rows=line_ends - tail[len(tail.rstrip()) :].count(b"\n") + 1 - line,
             preamble=preamble(head[:position]),
             padding="".join(sorted(padding - {self._delimiter})),
-            dot_may_group=self._delimiter == ";",
+            dot_may_group=self._delimiter != ",",
         )
 
     def _lines(self) -> Iterator[str]:

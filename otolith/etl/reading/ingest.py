@@ -11,7 +11,7 @@ import duckdb
 
 from otolith.etl.reading import faults, typed
 from otolith.etl.reading.columns import Field, match_columns, stacked
-from otolith.etl.reading.conventions import Conventions, cleaned, infer
+from otolith.etl.reading.conventions import Conventions, cleaned, infer, with_prose_as_text
 from otolith.etl.reading.delimited import DelimitedFile
 from otolith.etl.reading.files import first_bytes, unpacked
 from otolith.etl.reading.request import Request
@@ -117,7 +117,7 @@ def _write(sheet: Sheet, request: Request, connection: Connection, target: Path)
             raise
         fields = []
 
-    def copy(conventions: Conventions) -> tuple[int, int, int]:
+    def copy(fields: list[Field], conventions: Conventions) -> tuple[int, int, int]:
         records = _typed_records(sheet, fields, request, conventions)
         connection.execute(f"COPY ({records}) TO {literal(target.as_posix())} (FORMAT parquet)")
         counts = "count(*), count(*) FILTER (NOT _blank), count(_faults) FILTER (NOT _blank)"
@@ -128,11 +128,15 @@ def _write(sheet: Sheet, request: Request, connection: Connection, target: Path)
     # Most files need no evidence. A sample is worth its cost only where a second pass is dear.
     sample = _SAMPLE_ROWS if (sheet.expected_rows or 0) > 20 * _SAMPLE_ROWS else 0
     conventions = infer(sheet, fields, request, connection, rows=sample)
-    rows, records, bad = copy(conventions)
+    rows, records, bad = copy(fields, conventions)
     if sheet.expected_rows not in (None, rows):
         return None
-    if bad and (settled := infer(sheet, fields, request, connection, rows=None)) != conventions:
-        rows, records, bad = copy(conventions := settled)
+    if bad:  # perhaps only because the whole file had not been heard
+        first_try = (fields, conventions)
+        fields = with_prose_as_text(sheet, fields, request, connection)
+        conventions = infer(sheet, fields, request, connection, rows=None)
+        if (fields, conventions) != first_try:
+            rows, records, bad = copy(fields, conventions)
     return Part(
         sheet.name,
         target.name,

@@ -23,4 +23,4 @@ class Sheet:
     padding: str = PADDING
     """The blanks that may surround a value. Looking for one costs time on millions of rows."""
     dot_may_group: bool = False
-    """Whether 1.234 may well be a thousand and more, as in a file with semicolons."""
+    """Whether 1.234 may well be a thousand and more, as in any text not divided by commas."""

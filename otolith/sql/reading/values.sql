@@ -4,8 +4,11 @@
 CREATE MACRO either_way(x, mark) AS
     regexp_full_match(x, '[+-]?[1-9]\d{0,2}[' || mark || ']\d{3}');
 
+-- Thousands divided by one of `separators` throughout, or else by spaces throughout.
 CREATE MACRO grouped(x, separators, point) AS regexp_full_match(
-    x, '[+-]?[1-9]\d{0,2}([' || separators || ' ''\x{a0}\x{202f}]\d{3})+(' || point || '\d*)?'
+    x,
+    '[+-]?[1-9]\d{0,2}(([' || separators || ''']\d{3})+|([ \x{a0}\x{202f}]\d{3})+)'
+    || '(' || point || '\d*)?'
 );
 
 CREATE MACRO ungrouped(x, separators) AS
