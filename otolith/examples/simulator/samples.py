@@ -26,7 +26,7 @@ _WITHIN_TRIP = 0.15  # the correlation between the sizes of two fish of one trip
 
 
 def port_samples(stock: Stock, size: float, rng: np.random.Generator) -> pl.DataFrame:
-    """Florida, with the smallest fish, is sampled most, and large fish are aged most."""
+    """Florida, with the smallest fish, is sampled most, and small fish are aged most."""
     parts = []
     for fleet, trips in _PORT_TRIPS.items():
         for state, name in enumerate(STATES):
@@ -39,10 +39,8 @@ def port_samples(stock: Stock, size: float, rng: np.random.Generator) -> pl.Data
                 by_length=STATE_GIVEN_LENGTH[state],
             )
             trip = fish["trip"].to_numpy()
-            aged = rng.random(fish.height) < 0.12 + 0.7 * logistic(
-                (fish["length"].to_numpy() - 560) / 50
-            )
-            opened = pl.Series(aged)
+            small = logistic((480 - fish["length"].to_numpy()) / 50)
+            opened = pl.Series(rng.random(fish.height) < 0.4 + 0.45 * small)
             vessel = 1000 * state + rng.integers(0, 60, year.size)
             parts.append(
                 fish.select(
