@@ -146,7 +146,7 @@ class Reader:
         if section not in self.file.headings:
             above = gaps[0][: gaps[0].rfind("\n") + 1]
             self.file.headings[section], gaps[0] = above, gaps[0][len(above) :]
-        if (width > 1 and "\n" in "".join(gaps[1:-1])) or not gaps[-1]:
+        if width > 1 and ("\n" in "".join(gaps[1:-1]) or not gaps[-1]):
             self._ragged = self._ragged or f"{_spoken(section)}, line {line}"
         texts = tuple(word[0] for word in words)
         row = Row(tuple(map(float, texts[:width])), texts, tuple(gaps), line)

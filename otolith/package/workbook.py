@@ -33,5 +33,9 @@ def flattened(settings: Mapping[str, Any], above: str = "") -> Iterator[tuple[st
     for key, value in settings.items():
         if isinstance(value, Mapping) and value:
             yield from flattened(value, f"{above}{key}.")
+        elif isinstance(value, list) and value and isinstance(value[0], Mapping):
+            yield from flattened(
+                {str(n): each for n, each in enumerate(value, 1)}, f"{above}{key}."
+            )
         else:
             yield f"{above}{key}", value

@@ -25,7 +25,7 @@ _HELD = {
     ),
     **dict.fromkeys(("length_comps", "age_comps"), ("n_fish", "n_trips")),
 }
-_AFTER_THE_END = ("endyr_proj", "styr_regs")
+_FOLLOW_THE_END = ("endyr_rec_dev", "endyr_rec_phase2", "endyr_rec_spr", "endyr_proj", "styr_regs")
 
 
 @dataclass
@@ -233,7 +233,7 @@ def _move_years(update: _Update, of_series: set[str]) -> None:
     was, added = old.number("endyr"), file.number("endyr") - old.number("endyr")
     scalars = [n for n, v in update.template.variables.items() if not v.bounds and n != "endyr"]
     years = [n for n in scalars if re.match("endyr_|styr_regs|.*_yr$", n) and n not in of_series]
-    moved = [name for name in years if old.number(name) == was or name in _AFTER_THE_END]
+    moved = [name for name in years if old.number(name) == was or name in _FOLLOW_THE_END]
     for name in moved:
         file.put(name, [old.number(name) + added])
     if added:

@@ -36,7 +36,7 @@ COLUMNS = {
     "age_settings": _SETTINGS,
     "age_comp": (*_SAMPLED, "ageing_error", "lbin_lo", "lbin_hi", "n"),
     "size_at_age": (*_SAMPLED, "ageing_error", "unused"),
-    "environment": ("year", "series", "value"),
+    "environment": ("year", "variable", "value"),
     "size_frequency": ("method", *_SAMPLED, "n"),
     "tag_release": ("group", "area", "year", "season", "filler", "sex", "age", "number"),
     "tag_recapture": ("group", "year", "season", "fleet", "number"),

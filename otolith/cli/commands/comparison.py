@@ -1,0 +1,57 @@
+"""`diff` and `bridge`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from otolith.cli import console
+
+if TYPE_CHECKING:
+    import polars as pl
+
+app = typer.Typer()
+
+Old = Annotated[Path, typer.Argument(metavar="OLD", help="The earlier package, or a run's output.")]
+New = Annotated[Path, typer.Argument(metavar="NEW", help="The later one.")]
+
+_FLAGGED = 3  # 1 and 2 mean that the command failed
+_MOST_ROWS = 40
+
+
+@app.command("diff")
+def diff_command(
+    old: Old,
+    new: New,
+    threshold: Annotated[
+        float, typer.Option(metavar="PERCENT", help="Flag revisions beyond this.")
+    ] = 5,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write it all as .csv, .parquet, .xlsx or .html."),
+    ] = None,
+    exit_code: Annotated[
+        bool, typer.Option("--exit-code", help=f"Exit with {_FLAGGED} if anything is flagged.")
+    ] = False,
+) -> None:
+    """What changed in the data and the settings between two packages."""
+    from otolith.project.comparison import diff
+    from otolith.report import differences
+    from otolith.schemas.wording import counted
+
+    found = diff(old, new, threshold=threshold, out=out)
+    console.warn(found.warnings)
+    _show("Series that changed", differences.by_series(found.table))
+    _show(f"Revisions beyond {threshold:g}%", differences.flagged_revisions(found.table))
+    _show("Settings", differences.settings(found.table))
+    _show("Source files", differences.sources(found.table))
+    changes, flagged = found.changes.height, found.flagged.height
+    typer.echo(f"{counted(changes, 'change')}, {flagged:,} flagged." if changes else "No changes.")
+    if exit_code and flagged:
+        raise typer.Exit(_FLAGGED)
+
+
+def _show(title: str, table: "pl.DataFrame", most: int = _MOST_ROWS) -> None:
+    if table.height:
+        more = f"\n... and {table.height - most:,} more; --out writes all." * (table.height > most)
+        typer.echo(f"{title}\n{console.aligned(table.head(most))}{more}\n")
