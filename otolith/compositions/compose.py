@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from otolith.compositions import expansion
-from otolith.compositions.bins import age_bins, length_bins
+from otolith.compositions.bins import age_bins, length_bins, note_end_ages, note_end_lengths
 from otolith.compositions.design import Design, in_units, numbered
 from otolith.compositions.estimates import estimate
 from otolith.compositions.expansion import Landings
@@ -47,9 +47,7 @@ def compose(
     """`aged` makes the key, where the aged fish are not among those measured."""
     ledger = fish.ledger
     table = fish.table.with_columns(age=pl.lit(None, pl.Float64)) if aged else fish.table
-    table, groups = numbered(
-        _binned(_chosen(table, plan, ledger), plan, ledger), plan.groups, "_group"
-    )
+    table, groups = numbered(_binned(_chosen(table, plan, ledger), plan), plan.groups, "_group")
     design = _weighted(_with_trips(table, ledger), plan, totals, ledger)
     ledger.use(design.fish)
     design = replace(design, fish=design.fish.with_columns(_measured=True))
@@ -80,12 +78,12 @@ def _chosen(fish: pl.DataFrame, plan: Plan, ledger: Ledger) -> pl.DataFrame:
     return fish.with_columns(_usable=_AGED if direct else pl.lit(True))
 
 
-def _binned(fish: pl.DataFrame, plan: Plan, ledger: Ledger) -> pl.DataFrame:
+def _binned(fish: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """Adds the positions of the bins, and what else tells one kind of fish from another."""
     nothing, sexes = pl.lit(None, pl.Int64), plan.recipe.sexes
     fish = fish.with_columns(
-        _length=length_bins(fish, plan.edges, ledger) if plan.needs_lengths else nothing,
-        _age=age_bins(fish, plan.ages, ledger) if plan.of == "age" and plan.ages else nothing,
+        _length=length_bins(fish, plan.edges) if plan.needs_lengths else nothing,
+        _age=age_bins(plan.ages) if plan.of == "age" and plan.ages else nothing,
         _expansion=pl.col("expansion") if plan.weighting == "weighted" else 1.0,
         _sex=(pl.col("sex") == "male").fill_null(False).cast(pl.Int64) if sexes == "joint" else 0,
     )
@@ -93,9 +91,7 @@ def _binned(fish: pl.DataFrame, plan: Plan, ledger: Ledger) -> pl.DataFrame:
         sexed = pl.col("sex").is_in(["female", "male"])
         label = pl.lit("joint") if sexes == "joint" else pl.col("sex")
         fish = fish.with_columns(sex=pl.when(sexed).then(label).otherwise(pl.lit("all")))
-    if plan.method == "conditional":
-        fish = fish.with_columns(length=pl.Series(plan.edges).gather(fish["_length"]))
-    return numbered(fish, plan.domains, "_domain")[0]
+    return numbered(fish, [name for name in plan.domains if name != "length"], "_domain")[0]
 
 
 def _with_trips(fish: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
@@ -124,7 +120,7 @@ def _with_key(design: Design, groups: pl.DataFrame, aged: Fish, plan: Plan) -> D
     """The aged fish join as a stratum of their own, which adds nothing to the lengths."""
     ledger = aged.ledger
     fish = ledger.keep(aged.table, _AGED, rule="no age")
-    fish = _binned(_chosen(fish, plan.unweighted, ledger), plan.unweighted, ledger)
+    fish = _binned(_chosen(fish, plan.unweighted, ledger), plan.unweighted)
     fish = fish.join(groups, on=plan.groups, how="left", maintain_order="left")
     fish = ledger.keep(
         fish,
@@ -145,6 +141,13 @@ def _with_key(design: Design, groups: pl.DataFrame, aged: Fish, plan: Plan) -> D
 
 
 def _with_domains(fish: pl.DataFrame, plan: Plan, ledger: Ledger) -> pl.DataFrame:
+    """The fish that are in some composition, with the columns that say which."""
+    if plan.needs_lengths:
+        note_end_lengths(fish, plan.edges, ledger)
+    if plan.of == "age" and plan.ages:
+        note_end_ages(fish, plan.ages, ledger)
+    if plan.method == "conditional":
+        fish = fish.with_columns(length=pl.Series(plan.edges).gather(fish["_length"]))
     if plan.recipe.sexes != "combined" and plan.recipe.unsexed == "set_aside":
         unsexed = round(fish.filter(pl.col("sex") == "all")["frequency"].sum())
         message = "count in the weighting, but are in no composition."

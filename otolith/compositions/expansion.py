@@ -78,11 +78,9 @@ def _stratified(
     fish: pl.DataFrame, landings: Landings, plan: Plan, ledger: Ledger
 ) -> tuple[pl.DataFrame, pl.DataFrame, Matched]:
     fish, cells = numbered(fish, ["_group", *plan.groups, *plan.recipe.strata], "_cell")
-    counts = summed(fish, _USABLE, "_cell")
-    trips = counts
+    trips = counts = summed(fish, _FISH, "_cell")
     if "_trip" in fish:
-        distinct = fish.filter("_usable").select("_cell", "_trip").unique()
-        trips = summed(distinct, pl.lit(1), "_cell", cells.height)
+        trips = summed(fish.select("_cell", "_trip").unique(), pl.lit(1), "_cell")
     matched = match_strata(
         cells.with_columns(n_fish=counts, n_trips=trips), landings.table, plan, ledger
     )

@@ -12,7 +12,8 @@ from otolith.schemas.errors import DataError, FitError, SettingsError
 from otolith.schemas.source import column_name
 from otolith.schemas.wording import nearest
 
-_RIDGE = 1e-6  # keeps the frequency of an age that no fish has from running off to 0
+# Small penalties keep the frequency of an age that no fish has from running off to 0.
+_ON_LEVELS, _ON_SLOPES = 1e-6, 1e-2
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,15 @@ class Readers:
     """`mean` and `sd` by `reader` and `true_age`."""
 
 
-def reading_chances(mean: Array, sd: Array, first: int, last: int) -> Array:
+def reading_chances(
+    mean: Array, sd: Array, first: int, last: int, *, softened: bool = False
+) -> Array:
     """True ages by read ages: Phi((j + 1 - mean) / sd) - Phi((j - mean) / sd), tails folded in."""
     from scipy.special import ndtr
 
     z = (np.r_[-np.inf, np.arange(first + 1, last + 1), np.inf] - mean[..., None]) / sd[..., None]
+    if softened:  # as the AgeingError package does, so that one wild reading cannot rule the fit
+        z = 20 * np.tanh(z / 20)
     # Each from its nearer tail, where the difference loses no digits.
     return np.asarray(np.where(z[..., :-1] > 0, -np.diff(ndtr(-z)), np.diff(ndtr(z))))
 
@@ -97,7 +102,7 @@ class _Model:
     def _chances(self, logs: Array) -> Array:
         """Patterns by true ages."""
         mean, sd = self.errors(np.exp(logs), np.arange(self.oldest + 1.0))
-        chances = reading_chances(mean, sd, 0, self.oldest)
+        chances = reading_chances(mean, sd, 0, self.oldest, softened=True)
         chances = np.concatenate([chances, np.ones((*mean.shape, 1))], axis=2)  # -1: not read
         return np.asarray(chances[np.arange(len(self.readers)), :, self.patterns].prod(1))
 
@@ -114,8 +119,9 @@ class _Model:
             for step in steps
         ]
         by_shape = (self.counts.sum() * pi - weights @ chances * pi) @ self.design
-        value = _RIDGE * shape @ shape - self.counts @ np.log(likelihood)
-        return float(value), np.r_[by_logs, by_shape + 2 * _RIDGE * shape]
+        penalty = np.where(np.arange(shape.size) < np.ptp(self.free), _ON_LEVELS, _ON_SLOPES)
+        value = penalty @ shape**2 - self.counts @ np.log(likelihood)
+        return float(value), np.r_[by_logs, by_shape + 2 * penalty * shape]
 
 
 def fit_ageing_error(readings: pl.DataFrame, settings: AgeingError, last_age: int = 0) -> Readers:
@@ -137,11 +143,12 @@ def fit_ageing_error(readings: pl.DataFrame, settings: AgeingError, last_age: in
     errors = values * np.sqrt(np.diag(best.covariance)[:size])
     ages = np.arange(max(model.oldest, last_age) + 1)
     mean, sd = model.errors(values, ages.astype(float))
-    summary = {"n": model.counts.sum(), "nll": best.value, "aic": 2 * (best.value + best.at.size)}
+    summary = {"n_fish": readings.height, "nll": best.value, "aic": 2 * (best.value + best.at.size)}
     curve = Curve(
         lambda age: model.errors(values, age)[1][0],
-        dict(zip(model.names, values.tolist(), strict=True)) | summary,
+        dict(zip(model.names, values.tolist(), strict=True)),
         dict(zip(model.names, errors.tolist(), strict=True)),
+        statistics=summary,
     )
     readers = {"reader": np.repeat(model.readers, ages.size)}
     at_age = {"true_age": np.tile(ages, len(mean)), "mean": mean.ravel(), "sd": sd.ravel()}

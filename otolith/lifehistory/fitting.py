@@ -1,7 +1,7 @@
 """What the life-history fits share: their result, and a minimum that has been checked."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import numpy.typing as npt
@@ -24,11 +24,14 @@ class Curve:
     """Standard errors, of the parameters that were fitted."""
     x: Array | None = None
     y: Array | None = None
+    statistics: dict[str, float] = field(default_factory=dict)
+    """Of the fit as a whole, such as its AIC."""
 
     def table(self) -> pl.DataFrame:
         rows = [(name, value, self.errors.get(name)) for name, value in self.estimates.items()]
         schema = {"parameter": pl.String, "estimate": pl.Float64, "se": pl.Float64}
-        return pl.DataFrame(rows, schema, orient="row")
+        fitted = {} if self.x is None else {"n_fish": self.x.size}
+        return pl.DataFrame(rows, schema, orient="row").with_columns(**fitted, **self.statistics)
 
 
 @dataclass(frozen=True)

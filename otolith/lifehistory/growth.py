@@ -9,7 +9,7 @@ import polars as pl
 
 from otolith.lifehistory.fitting import Array, Curve, minimum
 from otolith.lifehistory.settings import Growth
-from otolith.schemas.errors import DataError, FitError
+from otolith.schemas.errors import DataError, FitError, SettingsError
 from otolith.schemas.ledger import Ledger
 
 SPREADS = {"constant": ("sd", 0.0), "sqrt": ("sd_per_root_length", 0.5), "cv": ("cv", 1.0)}
@@ -26,6 +26,21 @@ def given_growth(settings: Growth) -> Curve:
     given = {name: getattr(settings, name) for name in ("linf", "k", "t0")}
     spread = {"cv": settings.cv} if settings.cv else {}
     return Curve(partial(mean_length, **given), given | spread, {})
+
+
+def length_at_age(curve: Curve, offset: float) -> Callable[[Array], Array]:
+    """Length at whole ages plus `offset`."""
+
+    def at(ages: Array) -> Array:
+        length = curve.predict(ages + offset)
+        if length.min() <= 0:
+            raise SettingsError(
+                f"with t0 = {curve.estimates['t0']:.3g}, the length at age {ages.min():g} is not "
+                "above 0. Lower t0, or fix it in the fit."
+            )
+        return length
+
+    return at
 
 
 def length_cv(curve: Curve) -> Callable[[Array], Array] | None:
@@ -113,13 +128,14 @@ def fit_growth(fish: pl.DataFrame, settings: Growth, ledger: Ledger) -> Curve:
     if free[0] and estimates[0] > 1.5 * length.max():
         message = f"linf is {estimates[0]:.4g}, but the longest fish is {length.max():.4g}."
         ledger.warn("growth", f"{message} The curve is poorly known at older ages.")
-    summary = {"n": fish.height, "nll": best.value, "max_gradient": np.abs(best.gradient).max()}
+    summary = {"nll": best.value, "max_gradient": float(np.abs(best.gradient).max())}
     return Curve(
         partial(mean_length, linf=estimates[0], k=estimates[1], t0=estimates[2]),
-        dict(zip(names, estimates.tolist(), strict=True)) | summary,
+        dict(zip(names, estimates.tolist(), strict=True)),
         dict(zip(np.array(names)[free].tolist(), errors.tolist(), strict=True)),
         fish["fractional_age"].to_numpy(),
         fish["length"].to_numpy(),
+        summary,
     )
 
 

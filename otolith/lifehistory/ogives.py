@@ -34,21 +34,21 @@ def given_ogive(settings: Ogive) -> Curve:
 
 
 def fit_ogive(x: Array, yes: Array, link: str) -> tuple[str, Curve]:
-    """A binomial GLM, and the link that it has. Its estimates hold the AIC of each usual link."""
+    """A binomial GLM, and the link that it has. Its statistics hold the AIC of each usual link."""
     if link == "constant":
         p = float(yes.mean())
         errors = {"share": float(np.sqrt(p * (1 - p) / yes.size))}
         constant = partial(np.full_like, fill_value=p, dtype=float)
-        return link, Curve(constant, {"share": p, "n": yes.size}, errors, x, yes)
+        return link, Curve(constant, {"share": p}, errors, x, yes)
     _refuse_separation(x, yes)
     fits = {name: _fit(x, yes, name) for name in dict.fromkeys((*COMPARED, link)) if name != "best"}
     converged = {name: fit for name, fit in fits.items() if fit}
-    aic = {name: fit.estimates["aic"] for name, fit in converged.items()}
+    aic = {name: fit.statistics["aic"] for name, fit in converged.items()}
     link = min(aic, key=aic.__getitem__) if link == "best" and aic else link
     if link not in converged:
         raise FitError(f'the ogive did not converge with the link "{link}". Try another.')
     compared = {f"aic_{name}": value for name, value in aic.items()}
-    return link, replace(converged[link], estimates=converged[link].estimates | compared)
+    return link, replace(converged[link], statistics={"aic": aic[link]} | compared)
 
 
 def _at_half(link: str) -> float:
@@ -89,7 +89,7 @@ def _fit(x: Array, yes: Array, link: str) -> Curve | None:
         return None
     midpoint = (_at_half(link) - intercept) / slope
     along = np.array([1, midpoint]) / slope
-    estimates = {"midpoint": midpoint, "intercept": intercept, "slope": slope, "n": x.size}
+    estimates = {"midpoint": midpoint, "intercept": intercept, "slope": slope}
     errors = {"intercept": fit.bse[0], "slope": fit.bse[1]}
     errors["midpoint"] = np.sqrt(along @ covariance @ along)
-    return Curve(predict, estimates | {"aic": aic}, errors, x, yes)
+    return Curve(predict, estimates, errors, x, yes, {"aic": aic})

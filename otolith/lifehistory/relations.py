@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 
 from otolith.lifehistory.fitting import Array, Curve
-from otolith.schemas.errors import DataError, FitError
+from otolith.lifehistory.settings import WeightLength
+from otolith.schemas.errors import DataError, FitError, SettingsError
+from otolith.schemas.units import LengthUnit, factor
 
 
 def power(x: Array, a: float, b: float) -> Array:
@@ -20,6 +22,14 @@ def given_relation(form: str, a: float, b: float) -> Curve:
     return Curve(partial(power if form == "power" else line, a=a, b=b), {"a": a, "b": b}, {})
 
 
+def given_weight(given: WeightLength, unit: LengthUnit | None) -> Curve:
+    """Kilograms from lengths in `unit`."""
+    if not (given.a and given.b and given.unit and given.length_unit and unit):
+        raise SettingsError('set length_unit under [stock], as "mm".')
+    a = given.a * factor(given.unit, "kg") * factor(unit, given.length_unit) ** given.b
+    return given_relation("power", a, given.b)
+
+
 def fit_line(x: Array, y: Array) -> Curve:
     """y = a + b x, by least squares."""
     if np.unique(x).size < 3:
@@ -28,7 +38,7 @@ def fit_line(x: Array, y: Array) -> Curve:
     (b, a), unscaled = np.polyfit(x[order], y[order], 1, cov="unscaled")
     sigma = float(np.sqrt(((y - a - b * x)[order] ** 2).sum() / (x.size - 2)))
     b_se, a_se = sigma * np.sqrt(np.diag(unscaled))
-    estimates = {"a": float(a), "b": float(b), "sigma": sigma, "n": x.size}
+    estimates = {"a": float(a), "b": float(b), "sigma": sigma}
     return Curve(partial(line, a=a, b=b), estimates, {"a": a_se, "b": b_se}, x, y)
 
 
@@ -54,5 +64,5 @@ def fit_power_directly(x: Array, y: Array) -> Curve:
     except RuntimeError:
         raise FitError('the power curve did not converge. Set scale = "log".') from None
     a, (log_a_se, b_se) = float(np.exp(log_a)), np.sqrt(np.diag(covariance))
-    estimates = {"a": a, "b": float(b), "n": x.size}
+    estimates = {"a": a, "b": float(b)}
     return Curve(partial(power, a=a, b=b), estimates, {"a": a * log_a_se, "b": b_se}, x, y)

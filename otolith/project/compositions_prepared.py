@@ -56,13 +56,14 @@ def from_prepared(records: Records, entry: Entry, stock: Stock) -> Composed:
     table = rows.rename({"bin": of}).with_columns(
         n_input=size,
         period=pl.col("year").replace_strict(names, default=None, return_dtype=pl.String),
+        confidential=False,
         use=True,
     )
     for pool in entry.pools:
         message = f"The row of {pool.label} pools {spans(pool.members)}."
         records.ledger.assume("pooled years", message, why=pool.why)
     table = with_minimum(table, entry.minimum, ["year"], records.ledger)
-    return Composed(table, periods, None, "prepared")
+    return Composed(table, periods, None, "taken from a prepared table")
 
 
 def _ages(labels: np.ndarray, ages: Span) -> np.ndarray:

@@ -59,9 +59,10 @@ def of_sex(records: Records, sex: Sex) -> Records:
 
 
 def growth_fish(records: Records, by: Iterable[str], *, truncate: bool) -> pl.DataFrame:
+    records = records.where("fractional_age IS NOT NULL", rule="no age")
     records = of_legal_size(records) if truncate else records.derive(min_size="NULL::DOUBLE")
     records = records.derive(age="coalesce(age, fractional_age)")
-    return _fish(records, ["fractional_age", "length"], "age", "min_size", *by)
+    return _fish(records, ["length"], "fractional_age", "age", "min_size", *by)
 
 
 def growth_from(fish: pl.DataFrame, settings: Growth, records: Records) -> Fitted:
@@ -128,7 +129,7 @@ def fecundity_from(fish: pl.DataFrame, settings: Fecundity) -> Fitted:
 def _fish(records: Records, needed: list[str], *others: str) -> pl.DataFrame:
     """A row for each fish that has all that is `needed`. This closes the account."""
     for name in needed:
-        what = name.removeprefix("fractional_").removesuffix("_kg")
+        what = name.removesuffix("_kg")
         records = records.where(f"{identifier(name)} IS NOT NULL", rule=f"no {what}")
     fish = records.frame([*needed, *map(records.column, others), "frequency"])
     if fish.is_empty():

@@ -10,7 +10,7 @@ from otolith.etl.records import Records
 from otolith.lifehistory.fitting import Array
 from otolith.lifehistory.growth import given_growth
 from otolith.lifehistory.ogives import given_ogive
-from otolith.lifehistory.relations import given_relation
+from otolith.lifehistory.relations import given_relation, given_weight
 from otolith.lifehistory.settings import (
     AtAge,
     Fecundity,
@@ -75,11 +75,8 @@ class Parts:
         if isinstance(part, Fecundity):
             curve = given_relation(part.form, part.a or 0, part.b or 0)
             return Fitted(curve, f"{part.form} in {part.against}, given", part.against)
-        assert isinstance(part, WeightLength) and part.a and part.b and part.unit
-        if (unit := self.sources.inputs.stock.length_unit) is None or part.length_unit is None:
-            raise SettingsError('set length_unit under [stock], as "mm".')
-        a = part.a * factor(part.unit, "kg") * factor(unit, part.length_unit) ** part.b
-        return Fitted(given_relation("power", a, part.b), "given", "length")
+        assert isinstance(part, WeightLength)
+        return Fitted(given_weight(part, self.sources.inputs.stock.length_unit), "given", "length")
 
     def _fitted(self, name: str, part: Part) -> Fitted:
         if getattr(part, "against", "length") == "length":

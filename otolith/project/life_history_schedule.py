@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from otolith.lifehistory.fitting import Array, Curve
-from otolith.lifehistory.growth import length_cv
+from otolith.lifehistory.growth import length_at_age, length_cv
 from otolith.lifehistory.mortality import ByAge, Sizes, mortality
 from otolith.lifehistory.settings import (
     AtAge,
@@ -40,7 +40,8 @@ class Schedule:
             "female_weight_kg": self._weight("female_"),
             "landed_weight_kg": self._weight("landed_"),
         }
-        values = {name: at(ages) for name, at in columns.items() if at}
+        with headed("life_history"):
+            values = {name: at(ages) for name, at in columns.items() if at}
         for name in (*OGIVES, "fecundity", "natural_mortality"):
             if (part := getattr(self.settings, name)) is not None:
                 with headed(f"life_history/{name}"):
@@ -90,19 +91,8 @@ class Schedule:
     def _length(self, whose: str) -> ByAge | None:
         if not whose and (given := self._tabulated("length")):
             return given
-        if (growth := self.parts.curves.get(f"{whose}growth")) is None:
-            return None
-
-        def at(ages: Array) -> Array:
-            length = growth.curve.predict(ages + self.settings.age_offset)
-            if length.min() <= 0:
-                raise SettingsError(
-                    f"life_history/{whose}growth: the length at age {ages.min():g} is not above "
-                    "0. Lower t0, or fix it in the fit."
-                )
-            return length
-
-        return at
+        growth = self.parts.curves.get(f"{whose}growth")
+        return length_at_age(growth.curve, self.settings.age_offset) if growth else None
 
     def _spread_for_weight(self, whose: str) -> ByAge:
         if not self.settings.average_over_lengths:

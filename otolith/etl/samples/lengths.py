@@ -124,7 +124,7 @@ def _only(names: list[str | None], what: str, records: Records) -> str | None:
     if len(names) > 1:
         raise SettingsError(
             f"{records.name} has lengths of more than one {what}: {quoted(names)}. Say which to "
-            f"use, with length_{what} under [stock] or --length-{what}."
+            f"use: length_{what} under [stock], or in a command --length-{what} or --to-{what}."
         )
     return names[0] if names else None
 

@@ -39,7 +39,24 @@ def refuse_mixed_units(records: Records, length: str, condition: str) -> None:
         FROM records WHERE {length} > 0 GROUP BY 1 ORDER BY 1"""
     )
     size, fish, vouched = (column.to_numpy() for column in counts)
-    below = np.r_[0, fish.cumsum()]
+    if (split := _tenfold_split(size, fish, vouched)) is None:
+        return
+    cut, small_are_fewer = (
+        float(np.exp(size[split - 1] + 0.011)),
+        fish[:split].sum() <= fish[split:].sum(),
+    )
+    fewer = f"{length} {'<' if small_are_fewer else '>'} {literal(cut)}"
+    raise DataError(
+        f"{_rows(records, fewer, length)}: the length is about ten times "
+        f"{'less' if small_are_fewer else 'more'} than the rest, so the column seems to mix mm "
+        "and cm.\nCorrect those rows, or add a column length_unit. If the lengths are right, "
+        "give the source a length_range = [SHORTEST, LONGEST] that holds them."
+    )
+
+
+def _tenfold_split(size: np.ndarray, fish: np.ndarray, vouched: np.ndarray) -> int | None:
+    """Where, in a table of counts by log length, the small group ends."""
+    below, splits = np.r_[0, fish.cumsum()], {}
     for start in range(1, size.size):
         end = np.searchsorted(size, size[start - 1] + np.log(_GAP))
         small, large = below[start], below[-1] - below[end]
@@ -48,14 +65,8 @@ def refuse_mixed_units(records: Records, length: str, condition: str) -> None:
         medians = size[np.searchsorted(below[1:], [small / 2, below[end] + large / 2])]
         apart = np.exp(medians[1] - medians[0])
         if _TENFOLD[0] < apart < _TENFOLD[1] and vouched[:start].sum() < small / 2:
-            cut = float(np.exp(size[start - 1] + 0.011))
-            fewer = f"{length} {'<' if small <= large else '>'} {literal(cut)}"
-            raise DataError(
-                f"{_rows(records, fewer, length)}: the length is about ten times "
-                f"{'less' if small <= large else 'more'} than the rest, so the column seems to "
-                "mix mm and cm.\nCorrect those rows, or add a column length_unit. If the lengths "
-                "are right, give the source a length_range = [SHORTEST, LONGEST] that holds them."
-            )
+            splits[start] = min(small, large)
+    return max(splits, key=splits.__getitem__, default=None)
 
 
 def warn_of_weights(records: Records, length: str, weight: str, condition: str) -> None:

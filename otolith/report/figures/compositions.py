@@ -1,0 +1,103 @@
+"""Figures of compositions. Each takes a panel's rows by the panel's title."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from otolith.report.style import GREY, INK, LIGHT, PALETTE, panels, year_axis
+
+Panels = Mapping[str, pl.DataFrame]
+_MOST_STRATA = 12
+
+
+def by_year(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}) -> Figure:
+    """A ridge for each `year`: filled for `proportion`, and a line for `nominal` if it differs."""
+    years = max(rows["year"].n_unique() for rows in series.values())
+    figure, axes = panels(len(series), columns=4, height=min(1.8 + 0.11 * years, 5.5))
+    for panel, rows, colour in _each(axes, series, colours):
+        annual = rows.sort("year", of).partition_by("year", maintain_order=True)
+        height = (1.4 if len(annual) > 8 else 0.95) / rows.select(pl.max("proportion")).item()
+        ridges, lines, faces = [], [], []
+        for own in annual:
+            x, base = own[of].to_numpy(), own["year"][0]
+            top = base - height * own["proportion"].to_numpy()
+            ridges.append([(x[0], base), *zip(x, top, strict=True), (x[-1], base)])
+            faces.append(colour if own["use"][0] else LIGHT)
+            if is_weighted(own):
+                lines.append(np.c_[x, base - height * own["nominal"].to_numpy()])
+        panel.add_collection(
+            PolyCollection(ridges, facecolors=faces, edgecolors="white", alpha=0.7, linewidths=0.5)
+        )
+        panel.add_collection(LineCollection(lines, colors=INK, linewidths=0.6))
+        panel.autoscale_view()
+        panel.invert_yaxis()
+        shown = [own["year"][0] for own in annual]
+        panel.set_yticks([y for y in shown if y and (len(shown) <= 12 or y % 5 == 0)])
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=of == "age"))
+        panel.set_xlabel(label)
+    return figure
+
+
+def is_weighted(rows: pl.DataFrame) -> bool:
+    return "nominal" in rows and (rows["nominal"] - rows["proportion"]).abs().gt(1e-9).any()
+
+
+def bubbles(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}) -> Figure:
+    """Area in proportion to the share. For ages, diagonals follow the cohorts."""
+    figure, axes = panels(len(series), columns=2, height=2.6)
+    for panel, rows, colour in _each(axes, series, colours):
+        year, y = rows["year"].to_numpy(), rows[of].to_numpy()
+        across = (430 if len(series) == 1 else 210) / (np.ptp(year) + 2)
+        widest = 1.7 * min(across, 140 / (np.unique(y).size + 1))
+        share = rows["proportion"].to_numpy()
+        faces = np.where(rows["use"].to_numpy(), colour, GREY)
+        panel.scatter(year, y, widest**2 * share / share.max(), faces, alpha=0.65, linewidths=0)
+        panel.set_xlim(year.min() - 1, year.max() + 1)
+        if of == "age":
+            births = range((year.min() - y.max()) // 5 * 5, year.max() + 1, 5)
+            cohorts = [[(b + y.min(), y.min()), (b + y.max(), y.max())] for b in births]
+            lines = LineCollection(cohorts, colors=LIGHT, linewidths=0.7, zorder=0)
+            panel.add_collection(lines, autolim=False)
+            panel.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+        year_axis(panel)
+        panel.set_ylabel(label)
+    return figure
+
+
+def samples_against_landings(series: Panels, colours: Mapping[str, str] = {}) -> Figure:
+    """Each `stratum`'s mean share of a `year`'s landings, and of its sampled fish."""
+    most = min(max(rows["stratum"].n_unique() for rows in series.values()), _MOST_STRATA)
+    figure, axes = panels(len(series), columns=3, height=1.1 + 0.22 * most)
+    for panel, rows, colour in _each(axes, series, colours):
+        rows = rows.filter(pl.col("n_fish").sum().over("year") > 0)
+        years = rows["year"].n_unique()
+        shares = (
+            rows.with_columns(fish=pl.col("n_fish") / pl.col("n_fish").sum().over("year"))
+            .group_by("stratum")
+            .agg(pl.col("share_of_landings", "fish").sum() / years)
+            .sort("share_of_landings", "stratum", descending=[True, False])
+            .head(_MOST_STRATA)
+        )
+        y = np.arange(shares.height)
+        panel.barh(y - 0.19, shares["share_of_landings"], 0.38, color=GREY, label="landings")
+        panel.barh(y + 0.19, shares["fish"], 0.38, color=colour, label="fish sampled")
+        panel.set_yticks(y, shares["stratum"].to_list())
+        panel.invert_yaxis()
+        panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    figure.legend(*axes[0].get_legend_handles_labels(), ncols=2, loc="upper right", fontsize=8)
+    figure.set_layout_engine("tight", rect=(0, 0, 1, 1 - 0.2 / figure.get_figheight()))
+    return figure
+
+
+def _each(
+    axes: list[Axes], series: Panels, colours: Mapping[str, str]
+) -> Iterator[tuple[Axes, pl.DataFrame, str]]:
+    for panel, (title, rows) in zip(axes, series.items(), strict=True):
+        panel.set_title(title)
+        fleet = rows["fleet"][0] if "fleet" in rows else None
+        yield panel, rows, colours.get(fleet or "", PALETTE[0])

@@ -1,0 +1,76 @@
+"""Figures of life history."""
+
+from collections.abc import Mapping
+from itertools import cycle
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from otolith.report.style import GREY, INK, LIGHT, PALETTE, panels
+
+_MOST_PAIRS = 12
+
+
+def curves_over_data(parts: Mapping[tuple[str, str, str], pl.DataFrame]) -> Figure:
+    """A panel for each title, x label and y label.
+
+    The rows have `group`, `x`, `y`, and the `kind` of curve, or of data with `n_fish`.
+    """
+    figure, axes = panels(len(parts), height=3.6 if len(parts) == 1 else 2.4)
+    for panel, ((title, x, y), rows) in zip(axes, parts.items(), strict=True):
+        groups = rows.partition_by("group", as_dict=True, maintain_order=True)
+        whole = ("all",) in groups
+        for ((group,), own), colour in zip(groups.items(), cycle(PALETTE)):
+            data, curve = own.filter(kind="data"), own.filter(kind="curve")
+            if data.height and (group == "all" or not whole):
+                share = data["n_fish"].to_numpy() / data["n_fish"].to_numpy().max()
+                sizes = 6 + 60 * share if data.height < 60 else 3 + 12 * share
+                dots = GREY if whole else colour
+                panel.scatter(data["x"], data["y"], sizes, dots, alpha=0.45, linewidths=0)
+            line = INK if group == "all" else colour
+            panel.plot(curve["x"], curve["y"], color=line, label=group, zorder=3)
+        if len(groups) > 1:
+            panel.legend(fontsize=7.5)
+        panel.set(title=title, xlabel=x, ylabel=y)
+        panel.set_ylim(bottom=min(0, panel.get_ylim()[0]))
+    return figure
+
+
+def at_age(table: pl.DataFrame, quantities: Mapping[str, Mapping[str, str]]) -> Figure:
+    """A panel for each title, with a line for each of its columns, by its label."""
+    figure, axes = panels(len(quantities), columns=3, height=3.2 if len(quantities) == 1 else 2.0)
+    for panel, (title, columns) in zip(axes, quantities.items(), strict=True):
+        for column, label in columns.items():
+            panel.plot(table["age"], table[column], marker="o", markersize=2.5, label=label)
+        if len(columns) > 1 or any(columns.values()):
+            panel.legend(fontsize=7.5)
+        panel.set(title=title, xlabel="Age")
+        panel.set_ylim(bottom=0)
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    return figure
+
+
+def age_bias(pairs: pl.DataFrame) -> Figure:
+    """For each `reader` and `other`: the other's `other_age` less the first's `age`."""
+    groups = pairs.partition_by("reader", "other", maintain_order=True)[:_MOST_PAIRS]
+    figure, axes = panels(
+        len(groups), columns=3, height=3.4 if len(groups) == 1 else 2.1, sharey=True
+    )
+    fish, gap = pl.col("n_fish"), pl.col("other_age") - pl.col("age")
+    mean = (fish * gap).sum() / fish.sum()
+    error = ((fish * (gap - mean) ** 2).sum() / (fish.sum() - 1) / fish.sum()).sqrt()
+    for panel, rows in zip(axes, groups, strict=True):
+        means = rows.group_by("age").agg(mean=mean, se=error).fill_nan(None).sort("age")
+        sizes = 4 + 70 * rows["n_fish"].to_numpy() / rows["n_fish"].to_numpy().max()
+        panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.scatter(rows["age"], rows.select(gap).to_series(), sizes, LIGHT, linewidths=0)
+        limits = 1.96 * np.nan_to_num(means["se"].to_numpy())
+        panel.errorbar(means["age"], means["mean"], limits, fmt="o", linewidth=1)
+        panel.set(title=f"{rows['other'][0]} less {rows['reader'][0]}")
+        panel.set(xlabel=f"Age by {rows['reader'][0]}")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(MaxNLocator(6, integer=True))
+    axes[0].set_ylabel("Difference (years)")
+    return figure

@@ -1,0 +1,125 @@
+"""Compositions: how they were weighted, what they look like, and what they rest on."""
+
+from functools import partial
+
+import polars as pl
+
+from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
+from otolith.report.figures.compositions import (
+    bubbles,
+    by_year,
+    is_weighted,
+    samples_against_landings,
+)
+from otolith.report.results import Results
+from otolith.report.style import colours
+from otolith.schemas.wording import listing, spans
+
+_SERIES = ["fleet", "partition", "sex"]
+_NOUNS = {"length_comps": "Lengths", "age_comps": "Ages"}
+
+
+def section(results: Results) -> Section | None:
+    package = results.package
+    samples = results.details("composition_samples")
+    if samples is None and package["age_at_length"].is_empty():
+        return None
+    blocks: list[Block] = [Paragraph(_methods(samples, package["age_at_length"]))]
+    palette = colours(package["fleets"]["fleet"])
+    stock = package.stock
+    length = f"{stock.length_type or ''} length ({stock.length_unit})".strip().capitalize()
+    for of, label in (("length", length), ("age", "Age")):
+        rows = package[f"{of}_comps"].filter(~pl.col("confidential"))
+        if (made := results.details(f"catch_at_{of}")) is not None:
+            keys = [*_SERIES, "year", of]
+            nominal = made.select(*keys, "nominal").cast({of: rows.schema[of]})
+            rows = rows.join(nominal, keys, "left", maintain_order="left")
+        if not (series := _panels(rows)):
+            continue
+        # Bubbles show ages well enough, unless there is a weighting to show.
+        if ridges := {t: own for t, own in series.items() if of == "length" or is_weighted(own)}:
+            blocks.append(
+                Figure(
+                    f"{of}_compositions",
+                    f"{of.capitalize()} compositions by year, as shares of the fish. A dark line "
+                    "is the sample before weighting. Grey years are not used in the fit.",
+                    f"A stack of {of} distributions, one a year, for each fleet.",
+                    partial(by_year, ridges, of, label, palette),
+                )
+            )
+        if of == "age":
+            blocks.append(
+                Figure(
+                    "age_bubbles",
+                    "Age compositions. A bubble's area is that age's share of the year's fish, "
+                    "and the diagonals follow every fifth cohort. Grey years are not used.",
+                    "Bubbles by year and age for each fleet; strong cohorts run up to the right.",
+                    partial(bubbles, series, of, label, palette),
+                )
+            )
+    if (strata := results.details("composition_strata")) is not None:
+        # Lengths and ages are mostly weighted alike, so each fleet is drawn once.
+        first = pl.col("table") == pl.col("table").first().over("fleet", "partition")
+        own = strata.filter(first).with_columns(
+            pl.col("stratum").cast(pl.String), sex=pl.lit("all")
+        )
+        blocks.append(
+            Figure(
+                "samples_and_landings",
+                "Each stratum's share of a year's landings and of its sampled fish, averaged "
+                "over the years. Weighting makes up the difference.",
+                "Paired bars for each stratum of each fleet.",
+                partial(samples_against_landings, _panels(own), palette),
+            )
+        )
+    if samples is not None:
+        caption = "The samples behind each series. Shares are the lowest of any year, in percent."
+        blocks.append(Table("composition_samples", caption, _sizes(samples)))
+    return Section("Compositions", blocks)
+
+
+def _title(fleet: str, partition: str, sex: str) -> str:
+    return ", ".join([fleet, *(word for word in (partition, sex) if word != "all")])
+
+
+def _panels(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    parts = rows.partition_by(_SERIES, as_dict=True, maintain_order=True)
+    return {_title(*key): part for key, part in parts.items()}
+
+
+def _methods(samples: pl.DataFrame | None, at_length: pl.DataFrame) -> str:
+    said = []
+    if samples is not None:
+        kinds = samples.group_by("table", "method", maintain_order=True)
+        for table, method, fleets in kinds.agg(pl.col("fleet").unique(maintain_order=True)).rows():
+            said.append(f"{_NOUNS[table]} of {listing(fleets)}: {method}.")
+        withheld = samples.filter(pl.col("confidential")).group_by("fleet", maintain_order=True)
+        if cells := [f"{fleet} in {spans(years)}" for fleet, years in withheld.agg("year").rows()]:
+            said.append(f"Withheld as confidential: {'; '.join(cells)}.")
+    if at_length.height:
+        fleets = at_length["fleet"].unique(maintain_order=True)
+        said.append(f"Ages of {listing(fleets)} are given conditional on length, unweighted.")
+    return " ".join(said)
+
+
+def _sizes(samples: pl.DataFrame) -> pl.DataFrame:
+    shares = {"share_sampled": "Catch sampled", "share_aged": "Lengths with ages"}
+    known = {name: title for name, title in shares.items() if name in samples}
+    found = samples.group_by("table", *_SERIES, maintain_order=True).agg(
+        *((100 * pl.col(name).min()).alias(title) for name, title in known.items()),
+        used=pl.col("year").filter("use"),
+        unused=pl.col("year").filter(~pl.col("use")),
+        **{
+            f"Median {word}": pl.col(f"n_{name}").filter(~pl.col("confidential")).median()
+            for name, word in (("trips", "trips"), ("fish", "fish"), ("input", "sample size"))
+        },
+    )
+    rows = found.select(
+        pl.col("table").replace(_NOUNS).alias("Of"),
+        pl.Series("Fleet", [_title(*key) for key in found.select(_SERIES).iter_rows()]),
+        pl.Series("Years used", [spans(years) for years in found["used"]]),
+        pl.Series("Not used", [spans(years) if len(years) else "" for years in found["unused"]]),
+        pl.col("^Median .*$").round(0),
+        *known.values(),
+    )
+    return rows.select(column.name for column in rows if column.count())
