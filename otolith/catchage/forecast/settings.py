@@ -152,3 +152,7 @@ class ForecastSettings(Settings):
     """How many stochastic projections are spread over the ensemble's runs."""
     seed: NonNegativeInt = 1
     """Seeds the replicates' recruitment."""
+    lag_spawning: bool = False
+    """True gives spawners the mortality of the year before, and the first year's recruits the
+    assessment's last SSB. That is an error, offered only to reproduce projections that made it,
+    and every run warns of it."""

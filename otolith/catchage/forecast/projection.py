@@ -1,0 +1,136 @@
+"""A year of fishing, and the next. Every array's first axis is the replicate."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from otolith.catchage.arrays import Array
+from otolith.catchage.benchmarks import Regime
+from otolith.catchage.stock_recruit import beverton_holt
+
+_PRECISION = 1e-10
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What holds throughout a projection."""
+
+    stock: Regime
+    """With the selectivities of only those fleets that are steered."""
+    held_landings_f: Array  # age
+    held_discard_f: Array  # age
+    phi0: Array
+    mean_recruits: Array | None
+    """In place of the stock-recruit curve."""
+    strength: dict[int, Array]
+    """Each year's recruits, as a multiple of their mean."""
+    f_msy: Array
+    ssb_msy: Array
+    msst: Array
+    recruitment_age: int
+    lag_spawning: bool
+    max_f: float
+
+
+class Fished(NamedTuple):
+    """A year's outcome."""
+
+    opening: "Opening"
+    f: Array
+    ssb: Array
+    recruits: Array
+    landings: Array
+    dead_discards: Array
+    landed_fish: Array
+    discarded_fish: Array
+    survivors: Array  # age
+    z: Array  # age
+
+    def following(self) -> "Opening":
+        numbers = np.zeros_like(self.survivors)
+        numbers[:, 1:] = self.survivors[:, :-1]
+        numbers[:, -1] += self.survivors[:, -1]
+        given, spawners = self.opening.conditions, (*self.opening.spawners, self.ssb)
+        spawners = spawners[len(spawners) - given.recruitment_age :]
+        lagged = self.z if given.lag_spawning else None
+        return Opening(given, self.opening.year + 1, numbers, spawners, lagged)
+
+
+class Opening(NamedTuple):
+    """The stock at the start of a year."""
+
+    conditions: Conditions
+    year: int
+    numbers: Array  # age: with no recruits yet
+    spawners: tuple[Array, ...]
+    """SSB in each year since the recruits were spawned. Empty if they recruit at age 0."""
+    lagged_z: Array | None = None
+
+    def fished(self, f: Array) -> Fished:
+        """The year at apical fishing mortality `f`."""
+        given, stock = self.conditions, self.conditions.stock
+        f = np.broadcast_to(f, given.phi0.shape)
+        landings_f = given.held_landings_f + f[:, None] * stock.landings_selectivity
+        discard_f = given.held_discard_f + f[:, None] * stock.discard_selectivity
+        z = stock.natural_mortality + landings_f + discard_f
+        spawners_z = z if self.lagged_z is None else self.lagged_z
+        output = np.exp(-stock.spawning_time[:, None] * spawners_z) * stock.spawning_output
+        ssb = _total(self.numbers, output)
+        recruits = given.strength[self.year] * self._mean_recruits((*self.spawners, ssb)[0])
+        numbers = self.numbers.copy()
+        numbers[:, 0] += recruits
+        survivors = numbers * np.exp(-z)
+        exposed = (numbers - survivors) / z
+        return Fished(
+            opening=self,
+            f=f,
+            ssb=ssb + recruits * output[:, 0],
+            recruits=recruits,
+            landings=_total(exposed, landings_f, stock.landed_weight),
+            dead_discards=_total(exposed, discard_f, stock.discarded_weight),
+            landed_fish=_total(exposed, landings_f),
+            discarded_fish=_total(exposed, discard_f),
+            survivors=survivors,
+            z=z,
+        )
+
+    def landing(self, landings: Array) -> Fished:
+        """The year at the F that takes `landings`, or at `max_f` if no F does.
+
+        Landings rise ever more slowly with F, so secant steps from 0 near the root from below.
+        """
+        before, now = self.fished(0.0), self.fished(1e-4)
+        for _ in range(60):
+            short = landings - now.landings
+            rise, run = now.landings - before.landings, now.f - before.f
+            step = np.divide(short * run, rise, out=np.sign(short) * 1e9, where=rise * run > 0)
+            settled = np.abs(short) <= _PRECISION * landings
+            f = np.where(settled, now.f, np.clip(now.f + step, 0, self.conditions.max_f))
+            if np.array_equal(f, now.f):
+                break
+            before, now = now, self.fished(f)
+        return now
+
+    def _mean_recruits(self, parents: Array) -> Array:
+        given, stock = self.conditions, self.conditions.stock
+        if given.mean_recruits is not None:
+            return given.mean_recruits
+        parents = np.maximum(parents, 1e-300)
+        return stock.bias_correction * beverton_holt(parents, stock.r0, stock.steepness, given.phi0)
+
+
+Rule = Callable[[Opening], Fished]
+"""How a year is fished."""
+
+
+def project(opening: Opening, rule: Rule, last_year: int) -> Iterator[Fished]:
+    while opening.year <= last_year:
+        yield (fished := rule(opening))
+        opening = fished.following()
+
+
+def _total(*factors: Array) -> Array:
+    """The sum over ages of a product."""
+    return np.einsum(",".join(["ra"] * len(factors)) + "->r", *factors)
