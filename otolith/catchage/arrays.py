@@ -66,6 +66,14 @@ class Biology(NamedTuple):
     landed_weight: Array  # in the unit of yield
     discarded_weight: Array  # in the unit of yield
     spawning_time: Array  # scalar
+    weight_exponent: Array  # scalar: weight is proportional to this power of length
+
+
+class Cuts(NamedTuple):
+    """Each distinct size limit that changes the weight of a fish. The first is no limit."""
+
+    limit: Array
+    side: Array  # 1 keeps longer fish, -1 shorter ones, and 0 all
 
 
 class Curves(NamedTuple):
@@ -83,9 +91,10 @@ class Removals(NamedTuple):
     """A stream is one fleet's landings, or its dead discards."""
 
     curve: Array  # stream, year
+    cut: Array  # stream, year: 0 throughout for a stream in numbers
     fished: Array  # stream, year: 1 where F is above 0
     in_mortality: Array  # stream
-    per_fish: Array  # stream, age: one fish, in the stream's unit
+    per_fish: Array  # stream, age: one fish in the stream's unit, before any cut
     observed: Array  # stream, year: before release mortality; 1 where there is no observation
     mortality: Array  # stream, year: the share of `observed` that dies
     cv: Array  # stream, year
@@ -109,6 +118,7 @@ class Indices(NamedTuple):
     series: Array
     year: Array
     curve: Array
+    cut: Array
     time: Array  # the share of the year that has passed
     per_fish: Array  # row, age
     trend_years: Array  # years of rise in catchability so far
@@ -154,6 +164,7 @@ class Penalties(NamedTuple):
 class Data(NamedTuple):
     biology: Biology
     curves: Curves
+    cuts: Cuts
     removals: Removals
     renewal: Renewal
     indices: Indices
@@ -178,6 +189,7 @@ class State(NamedTuple):
     """The stock and the predictions at one vector of parameters."""
 
     selectivity: Array  # curve, age
+    weight_ratio: Array  # cut, age: a fish's weight beyond a size limit, over its usual weight
     f: Array  # stream, year
     f_at_age: Array  # year, age
     initial_f: Array  # age

@@ -66,6 +66,13 @@ def regime(model: Model, values: Floats, state: State) -> Regime:
     f_at_age = recent_f(model, state.f)[:, None] * selected
     f_at_age /= f_at_age.sum(axis=0).max() or 1
     landed = np.array([stream.landed for stream in model.streams])
+    weights = model.removal_weights(state)[:, last]
+
+    def mean_weight(streams: Array, usual: Floats) -> Floats:
+        total = f_at_age[streams].sum(axis=0)
+        weighted = (f_at_age * weights)[streams].sum(axis=0)
+        return np.asarray(np.divide(weighted, total, out=usual.copy(), where=total > 0))
+
     years = np.array(model.years[: last + 1])
     counted = model.data.renewal.deviates[: last + 1]
     if settings.recruitment_years:
@@ -77,8 +84,8 @@ def regime(model: Model, values: Floats, state: State) -> Regime:
         natural_mortality=biology.natural_mortality,
         spawning_output=biology.spawning_output,
         biomass=biology.biomass,
-        landed_weight=biology.landed_weight,
-        discarded_weight=biology.discarded_weight,
+        landed_weight=mean_weight(landed, biology.landed_weight),
+        discarded_weight=mean_weight(~landed, biology.discarded_weight),
         landings_selectivity=f_at_age[landed].sum(axis=0),
         discard_selectivity=f_at_age[~landed].sum(axis=0),
         spawning_time=biology.spawning_time,

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
-from otolith.catchage.arrays import Data, Floats, Parameters, Structure
+import numpy as np
+
+from otolith.catchage.arrays import Array, Data, Floats, Integers, Parameters, State, Structure
 from otolith.catchage.parameters import ParameterSet
 from otolith.catchage.settings import ModelSettings
 
@@ -57,13 +59,15 @@ class Model:
     """The year of the status. Before the last of `years` only in a retrospective run."""
     ssb_unit: str
     streams: tuple[Stream, ...]
-    confidential_removals: Any
+    confidential_removals: Array
+    """(stream, year)."""
+    weight_cuts: Integers
     """(stream, year)."""
     indices: tuple[str, ...]
     compositions: dict[str, tuple[CompositionSeries, ...]]
     samples: dict[str, tuple[Sample, ...]]
     """The rows of `indices`, `age_comps` and `length_comps`."""
-    selectivities: dict[tuple[str, bool], Any]
+    selectivities: dict[tuple[str, bool], Integers]
     """The curve in each year, by fleet and by whether the fish are discards."""
 
     @property
@@ -79,6 +83,14 @@ class Model:
 
     def unpack(self, values: Floats) -> Parameters:
         return self.structure.unpack(values)
+
+    def removal_weights(self, state: State) -> Floats:
+        """(stream, year, age): one landed or discarded fish, in the unit of yield."""
+        biology = self.data.biology
+        usual = [
+            biology.landed_weight if s.landed else biology.discarded_weight for s in self.streams
+        ]
+        return np.asarray(np.array(usual)[:, None, :] * state.weight_ratio[self.weight_cuts])
 
     def with_data(self, part: str, **arrays: Any) -> "Model":
         """A copy with other values, as in `with_data("biology", natural_mortality=m)`."""

@@ -32,6 +32,9 @@ def _word_or_number(value: object) -> str:
 
 
 _Positive = Annotated[PositiveFloat, Tag("(value)")]
+SizeLimit = Annotated[
+    _Positive | Annotated[dict[int, NonNegativeFloat], Tag("(table)")], Discriminator(written_as)
+]
 
 
 class CompositionModel(Settings):
@@ -50,20 +53,6 @@ class CompositionModel(Settings):
     """False leaves the series out of the fit."""
 
 
-class LengthCompositionModel(CompositionModel):
-    """How one series of length compositions is fitted."""
-
-    size_limit: (
-        Annotated[
-            _Positive | Annotated[dict[int, NonNegativeFloat], Tag("(table)")],
-            Discriminator(written_as),
-        ]
-        | None
-    ) = None
-    """Cuts the predicted lengths: landed fish are above it, and discards below. One length, or
-    a length for each year in which it changed, with 0 for no limit."""
-
-
 class FleetModel(Settings):
     """How one fleet or survey is modelled."""
 
@@ -80,6 +69,11 @@ class FleetModel(Settings):
         | None
     ) = None
     """The share of released fish that die. One number, or one for each year in which it changed."""
+    size_limit: SizeLimit | None = None
+    """Landed fish are longer than this, which cuts their lengths at age and raises their weights.
+    One length, or one for each year in which it changed, with 0 for no limit."""
+    discard_size_limit: SizeLimit | None = None
+    """Discards are shorter than this. It is written as `size_limit` is."""
     landings_cv: PositiveFloat | None = None
     """Fits the landings with this CV, in place of the package's."""
     discards_cv: PositiveFloat | None = None
@@ -91,11 +85,11 @@ class FleetModel(Settings):
     only to reproduce an assessment that made it, and every run warns of it."""
     age_comps: CompositionModel = CompositionModel()
     """Ages of its landings or survey catch."""
-    length_comps: LengthCompositionModel = LengthCompositionModel()
+    length_comps: CompositionModel = CompositionModel()
     """Lengths of its landings or survey catch."""
     discard_age_comps: CompositionModel = CompositionModel()
     """Ages of its discards."""
-    discard_length_comps: LengthCompositionModel = LengthCompositionModel()
+    discard_length_comps: CompositionModel = CompositionModel()
     """Lengths of its discards."""
 
 
@@ -139,6 +133,8 @@ class Recruitment(Settings):
     or index to the last year."""
     sum_to_zero: bool = True
     """Constrains the deviations to sum to zero, as the Beaufort Assessment Model does."""
+    fixed_deviations: dict[int, float] = {}
+    """Log deviations that are known, by year, as in a forward run from published ones."""
     penalties: tuple[DeviationPenalty, ...] = ()
     """Further penalties on early or late deviations."""
 

@@ -47,14 +47,26 @@ def biology(site: Site) -> Biology:
         landed_weight=at_age.get("landed_weight_kg", weight) * factor("kg", settings.yield_unit),
         discarded_weight=weight * factor("kg", settings.yield_unit),
         spawning_time=np.array(settings.spawning_time),
+        weight_exponent=np.array(_weight_exponent(length, weight)),
     )
 
 
+def _weight_exponent(length: Floats, weight: Floats) -> float:
+    """The slope of log weight on log length across ages, which is exact for a power relation."""
+    return float(np.polyfit(np.log(length), np.log(weight), 1)[0]) if np.ptp(length) else 3.0
+
+
 def _needs_lengths(site: Site) -> bool:
-    return site.package["length_comps"].height > 0 or any(
-        curve.shape == "under_limit"
-        for fleet in site.settings.fleets.values()
-        for curve in (*(fleet.selectivity or ()), *(fleet.discard_selectivity or ()))
+    fleets = site.settings.fleets.values()
+    limited = any(fleet.size_limit or fleet.discard_size_limit for fleet in fleets)
+    return (
+        limited
+        or site.package["length_comps"].height > 0
+        or any(
+            curve.shape == "under_limit"
+            for fleet in fleets
+            for curve in (*(fleet.selectivity or ()), *(fleet.discard_selectivity or ()))
+        )
     )
 
 

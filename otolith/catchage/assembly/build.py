@@ -1,6 +1,8 @@
 """A package as a model. Every problem with its settings or data is found here, before any fit."""
 
-from otolith.catchage.arrays import Data, Structure
+import numpy as np
+
+from otolith.catchage.arrays import Cuts, Data, Structure
 from otolith.catchage.assembly.biology import EGG_UNIT, biology
 from otolith.catchage.assembly.compositions import sampling
 from otolith.catchage.assembly.indices import surveys
@@ -60,6 +62,7 @@ def _assemble(site: Site) -> Model:
     data = Data(
         biology=life,
         curves=curves,
+        cuts=Cuts(*np.array(site.cuts).T),
         removals=fleets.removals,
         renewal=start,
         indices=indices.indices,
@@ -83,6 +86,7 @@ def _assemble(site: Site) -> Model:
         else site.settings.biomass_unit,
         streams=fleets.streams,
         confidential_removals=fleets.confidential,
+        weight_cuts=fleets.cuts,
         indices=indices.names,
         compositions={"age_comps": ages.series, "length_comps": lengths.series},
         samples={

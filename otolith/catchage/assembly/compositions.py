@@ -13,7 +13,7 @@ from otolith.catchage.assembly.register import Usual
 from otolith.catchage.assembly.selectivity import Selectivities
 from otolith.catchage.assembly.site import Row, Site, grouped, time_of_year
 from otolith.catchage.model import CompositionSeries, CompositionTable, Sample
-from otolith.catchage.settings import CompositionModel, LengthCompositionModel
+from otolith.catchage.settings import CompositionModel
 from otolith.package.contents import series_name
 from otolith.schemas.errors import DataError, Problems, SettingsError
 from otolith.schemas.tables import SAMPLE_KEY
@@ -213,11 +213,12 @@ def _age_key(site: Site, bins: tuple[float, ...], definition: str | None) -> Flo
 
 def _length_edges(site: Site, series: _Series, year: int) -> Floats:
     edges = np.array([0, *series.about.bins[1:], _LONGEST])
-    assert isinstance(series.settings, LengthCompositionModel)
-    limit = float(site.by_year(series.settings.size_limit or 0.0, 0.0)[year - site.years[0]])
+    fleet = series.about.fleet
+    discarded = series.about.discarded or site.only_discards(fleet)
+    limit = float(site.size_limits(fleet, discarded)[year - site.years[0]])
     if not limit:
         return edges
-    return edges.clip(max=limit) if series.about.discarded else edges.clip(min=limit)
+    return edges.clip(max=limit) if discarded else edges.clip(min=limit)
 
 
 def _declare_dispersion(site: Site, series: _Series, position: int, used: bool) -> None:

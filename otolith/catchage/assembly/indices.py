@@ -38,11 +38,16 @@ def surveys(site: Site, biology: Biology, selectivities: Selectivities) -> Surve
         fleet: biology.landed_weight if site.lands(fleet) else biology.discarded_weight
         for fleet in by_fleet
     }
+    cuts = {fleet: site.weight_cuts(fleet, site.only_discards(fleet)) for fleet in by_fleet}
     fish, year = np.ones(len(site.ages)), table["year"].to_numpy() - site.years[0]
     indices = Indices(
         series=np.array([names.index(row["index"]) for row in rows], dtype=int),
         year=year,
         curve=np.array([by_fleet[r["fleet"]][r["year"] - site.years[0]] for r in rows], dtype=int),
+        cut=np.array(
+            [cuts[r["fleet"]][r["year"] - site.years[0]] * (r["basis"] == "weight") for r in rows],
+            dtype=int,
+        ),
         time=np.array([time_of_year(row["month"]) for row in rows]),
         per_fish=np.reshape(
             [weights[row["fleet"]] if row["basis"] == "weight" else fish for row in rows],

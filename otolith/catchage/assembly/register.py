@@ -62,6 +62,9 @@ class Register:
             if setting.prior:
                 self._priors[at], self._components[at] = setting.prior, "priors"
 
+    def fix(self, at: int, label: Label, value: float) -> None:
+        self.labels[at], self.values[at] = label, value
+
     def estimate(self, at: int, label: Label, start: float, bounds: tuple[float, float]) -> None:
         self.labels[at], self.values[at], self._bounds[at] = label, start, bounds
 

@@ -26,6 +26,8 @@ class Fishery(NamedTuple):
     removals: Removals
     first_years: Floats
     confidential: Array
+    cuts: Integers
+    """(stream, year), whatever the stream's unit."""
 
 
 def fishery(site: Site, biology: Biology, selectivities: Selectivities) -> Fishery:
@@ -41,9 +43,11 @@ def fishery(site: Site, biology: Biology, selectivities: Selectivities) -> Fishe
     problems.raise_any()
     stacked = {name: np.array([each[name] for each in made]) for name in made[0]}
     first_years, confidential = stacked.pop("first_years"), stacked.pop("confidential")
+    cuts = np.array([site.weight_cuts(stream.fleet, not stream.landed) for stream in series])
+    by_weight = np.array([dimension(stream.unit) == "weight" for stream in series])
     penalty = site.settings.high_f_penalty * np.ones(len(site.years))
-    removals = Removals(**stacked, high_f_penalty=penalty)
-    return Fishery(tuple(series), removals, first_years, confidential)
+    removals = Removals(**stacked, cut=cuts * by_weight[:, None], high_f_penalty=penalty)
+    return Fishery(tuple(series), removals, first_years, confidential, cuts)
 
 
 def _streams(site: Site) -> Iterator[tuple[Stream, pl.DataFrame]]:

@@ -53,10 +53,18 @@ def _deviations(site: Site) -> Array:
     years = range(max(first, site.years[0]), min(last, site.years[-1]) - peel + 1)
     years = years if settings.deviations else range(0)
     at = {year: int(positions[year - site.years[0]]) for year in years}
+    if not peel and (outside := settings.fixed_deviations.keys() - at.keys()):
+        raise SettingsError(
+            f"model.recruitment.fixed_deviations: {spans(outside)} is not among the years with "
+            f"deviations ({spans(years)}). Set model.recruitment.years."
+        )
+    unknown = [year for year in years if year not in settings.fixed_deviations]
     for year in years:
         label = Label("recruitment_deviation", year)
-        if settings.sum_to_zero and year == years[-1]:
-            register.tie(at[year], label, {at[other]: -1.0 for other in years[:-1]})
+        if year not in unknown:
+            register.fix(at[year], label, settings.fixed_deviations[year])
+        elif settings.sum_to_zero and year == unknown[-1]:
+            register.tie(at[year], label, {at[other]: -1.0 for other in years if other != year})
         else:
             register.estimate(at[year], label, 0.0, DEVIATION_BOUNDS)
     for penalty in settings.penalties:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from otolith.catchage.arrays import Floats
+from otolith.catchage.arrays import Floats, Integers
 from otolith.catchage.assembly.register import Register
 from otolith.catchage.settings import ModelSettings
 from otolith.package.contents import Package
@@ -27,6 +27,8 @@ class Site:
     terminal_year: int
     """Later removals are left out too."""
     register: Register = field(default_factory=Register)
+    cuts: list[tuple[float, float]] = field(default_factory=lambda: [(0.0, 0.0)])
+    """The limit and side of each cut that has been asked for."""
 
     @property
     def years(self) -> range:
@@ -47,11 +49,27 @@ class Site:
         has_removals = (self.package["removals"]["fleet"] == fleet).any()
         return has_removals and not self.lands(fleet)
 
+    def size_limits(self, fleet: str, discarded: bool) -> Floats:
+        """In each year; 0 where there is none."""
+        settings = self.settings.fleet(fleet)
+        return self.by_year(
+            (settings.discard_size_limit if discarded else settings.size_limit) or 0, 0
+        )
+
+    def weight_cuts(self, fleet: str, discarded: bool) -> Integers:
+        """The cut in each year. Weights that were measured on landed fish need none."""
+        limits = self.size_limits(fleet, discarded)
+        if not discarded and self.package["life_history"]["landed_weight_kg"].count():
+            limits[:] = 0
+        wanted = [(limit, (-1.0 if discarded else 1.0) * (limit > 0)) for limit in limits.tolist()]
+        self.cuts.extend([cut for cut in dict.fromkeys(wanted) if cut not in self.cuts])
+        return np.array([self.cuts.index(cut) for cut in wanted])
+
     def by_year(self, setting: float | Mapping[int, float], before: float) -> Floats:
         """A setting that holds throughout, or changes in given years and is `before` until then."""
         if not isinstance(setting, Mapping):
-            return np.full(len(self.years), setting)
-        values = np.full(len(self.years), before)
+            return np.full(len(self.years), setting, dtype=float)
+        values = np.full(len(self.years), before, dtype=float)
         for year, value in sorted(setting.items()):
             values[max(year - self.years[0], 0) :] = value
         return values

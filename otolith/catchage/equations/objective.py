@@ -14,9 +14,10 @@ def objective(values: Array, data: Data, structure: Structure) -> tuple[Array, S
     stock = population(p, data, curves, structure.recruitment_age)
 
     removals, indices = data.removals, data.indices
-    removed = (stock.catch * removals.per_fish[:, None, :]).sum(axis=2)
+    ratio = observations.weight_ratio(data.cuts, data.biology, p.length_cv)
+    removed = (stock.catch * removals.per_fish[:, None, :] * ratio[removals.cut]).sum(axis=2)
     q = observations.catchability(p, indices)
-    index = q * observations.vulnerable(stock, curves, indices)
+    index = q * observations.vulnerable(stock, curves, indices, ratio)
     ages, lengths = data.age_comps.observed, data.length_comps.observed
     if ages.size:
         ages = observations.age_compositions(stock, curves, data.age_comps)
@@ -47,6 +48,7 @@ def objective(values: Array, data: Data, structure: Structure) -> tuple[Array, S
     )
     state = State(
         selectivity=curves,
+        weight_ratio=ratio,
         f=stock.f,
         f_at_age=stock.f_at_age,
         initial_f=stock.initial_f,

@@ -27,8 +27,8 @@ def time_series(
 ) -> pl.DataFrame:
     model, state, biology = fit.model, fit.state, fit.model.data.biology
     landed = np.array([stream.landed for stream in model.streams])
-    landings = state.catch[landed].sum(axis=0) @ biology.landed_weight
-    discards = state.catch[~landed].sum(axis=0) @ biology.discarded_weight
+    removed = (state.catch * model.removal_weights(state)).sum(axis=2)
+    landings, discards = removed[landed].sum(axis=0), removed[~landed].sum(axis=0)
     f, biomass = state.f_at_age.max(axis=1), state.numbers[:-1] @ biology.biomass
     phi0 = equilibrium.unfished_ssb_per_recruit(stock)
     parents = state.ssb[np.maximum(np.arange(len(f)) - model.ages[0], 0)]
@@ -69,7 +69,7 @@ def at_age(fit: Estimate) -> pl.DataFrame:
 
 
 def removals_at_age(fit: Estimate) -> pl.DataFrame:
-    model, biology = fit.model, fit.model.data.biology
+    model, weights = fit.model, fit.model.removal_weights(fit.state)
     cells = grid(year=model.years, age=model.ages)
     return pl.concat(
         cells.select(
@@ -77,13 +77,11 @@ def removals_at_age(fit: Estimate) -> pl.DataFrame:
             pl.lit(stream.quantity).alias("quantity"),
             pl.all(),
             numbers=catch.ravel(),
-            weight=(
-                catch * (biology.landed_weight if stream.landed else biology.discarded_weight)
-            ).ravel(),
+            weight=(catch * weight).ravel(),
             confidential=np.repeat(confidential, len(model.ages)),
         )
-        for stream, catch, confidential in zip(
-            model.streams, fit.state.catch, model.confidential_removals, strict=True
+        for stream, catch, weight, confidential in zip(
+            model.streams, fit.state.catch, weights, model.confidential_removals, strict=True
         )
     )
 
