@@ -85,14 +85,14 @@ class Outlook:
             phi0=unfished_ssb_per_recruit(regime)[fits],
             mean_recruits=mean,
             strength=dict(zip(self.schedule.years, np.exp(errors), strict=True)),
-            recruitment_age=model.ages[0],
             lag_spawning=lagged,
             max_f=model.settings.benchmarks.max_f,
             **{name: self.benchmarks[name][fits] for name in ("f_msy", "ssb_msy", "msst")},
         )
-        parents = np.maximum(np.arange(-max(model.ages[0], lagged), 0) + model.n_years, 0)
+        parents = np.maximum(np.arange(-model.ages[0], 0) + model.n_years, 0)
         spawners = tuple(history.ssb[fits, year] for year in parents)
-        return Opening(conditions, self.schedule.years[0], history.survivors[fits], spawners)
+        opening = Opening(conditions, self.schedule.years[0], history.survivors[fits], spawners)
+        return opening._replace(lagged_ssb=regime.ssb[fits]) if lagged and not spawners else opening
 
     def _f_at_age(self) -> tuple[Array, Array]:
         """(stock, stream, age): of steered fleets at an apical F of 1, and of those held."""

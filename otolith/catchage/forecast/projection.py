@@ -29,7 +29,6 @@ class Conditions:
     f_msy: Array
     ssb_msy: Array
     msst: Array
-    recruitment_age: int
     lag_spawning: bool
     max_f: float
 
@@ -52,8 +51,7 @@ class Fished(NamedTuple):
         numbers = np.zeros_like(self.survivors)
         numbers[:, 1:] = self.survivors[:, :-1]
         numbers[:, -1] += self.survivors[:, -1]
-        given, spawners = self.opening.conditions, (*self.opening.spawners, self.ssb)
-        spawners = spawners[len(spawners) - given.recruitment_age :]
+        given, spawners = self.opening.conditions, (*self.opening.spawners, self.ssb)[1:]
         lagged = self.z if given.lag_spawning else None
         return Opening(given, self.opening.year + 1, numbers, spawners, lagged)
 
@@ -67,6 +65,8 @@ class Opening(NamedTuple):
     spawners: tuple[Array, ...]
     """SSB in each year since the recruits were spawned. Empty if they recruit at age 0."""
     lagged_z: Array | None = None
+    lagged_ssb: Array | None = None
+    """These two serve `lag_spawning` alone."""
 
     def fished(self, f: Array) -> Fished:
         """The year at apical fishing mortality `f`."""
@@ -83,6 +83,8 @@ class Opening(NamedTuple):
         numbers[:, 0] += recruits
         survivors = numbers * np.exp(-z)
         exposed = (numbers - survivors) / z
+        if self.lagged_ssb is not None:
+            exposed[:, 0] *= self._mean_recruits(self.lagged_ssb) / self._mean_recruits(ssb)
         return Fished(
             opening=self,
             f=f,

@@ -153,6 +153,6 @@ class ForecastSettings(Settings):
     seed: NonNegativeInt = 1
     """Seeds the replicates' recruitment."""
     lag_spawning: bool = False
-    """True gives spawners the mortality of the year before, and the first year's recruits the
-    assessment's last SSB. That is an error, offered only to reproduce projections that made it,
-    and every run warns of it."""
+    """True gives spawners the mortality of the year before, and works out the first year's catch
+    of age 0 from the assessment's last SSB. That is an error, offered only to reproduce
+    projections that made it, and every run warns of it."""
