@@ -7,7 +7,7 @@ import polars as pl
 
 from otolith.etl.records import Records
 from otolith.schemas.contract import FILE, LINE, Column, Contract
-from otolith.schemas.errors import SettingsError
+from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.source import DATE, DEALER, MONTH, TRIP, VESSEL, YEAR, Source, column_name
 from otolith.schemas.wording import quoted
 from otolith.sql.filters import condition
@@ -47,6 +47,8 @@ class TripCatchSource(Source):
 
 def read_trips(records: Records, catches: Records | None, settings: Standardization) -> Trips:
     """A record for each trip, with the columns that the settings use."""
+    if not records.has("year"):
+        raise DataError(f"There are no records in {records.name}. Check its files and its years.")
     columns = _trip_columns(records, settings)
     spare = [name for name in CONTRIBUTORS if name not in columns and records.has(name)]
     if settings.species:

@@ -1,8 +1,10 @@
 """`otolith.index`: one standardized index from a file or a frame, with no project."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -202,8 +204,6 @@ def index_of(
     read: Overrides,
     ledger: Ledger,
 ) -> IndexResult:
-    from otolith.standardize.standardized import standardize
-
     settings = parse_settings(Standardization, given, "")
     by_period = {
         period: settings.model_copy(update={"years": years, "split": {}})
@@ -211,7 +211,9 @@ def index_of(
     }
     trips = {}
     with scratch_warehouse(ledger) as scratch:
-        records, lines = _loaded(scratch, data, catches, year, settings, read)
+        with ThreadPoolExecutor(1) as meanwhile:  # this import takes as long as a million trips
+            meanwhile.submit(import_module, "scipy.stats")
+            records, lines = _loaded(scratch, data, catches, year, settings, read)
         for period, own in (by_period or {"": settings}).items():
             account = _about(records, period)
             trips[period] = (
@@ -219,6 +221,8 @@ def index_of(
                 own,
                 account.ledger,
             )
+    from otolith.standardize.standardized import standardize
+
     result = IndexResult({period: standardize(*each) for period, each in trips.items()}, ledger)
     ledger.check_balance()
     return result

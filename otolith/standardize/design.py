@@ -6,7 +6,7 @@ blocks, so its cost does not grow with the number of levels.
 """
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -74,6 +74,16 @@ class Design:
     @property
     def width(self) -> int:
         return len(self.names)
+
+    def rows(self, kept: Mask) -> "Design":
+        if kept.all():
+            return self
+        rows = np.flatnonzero(kept)
+        blocks = (
+            replace(b, codes=b.codes[rows], values=None if b.values is None else b.values[rows])
+            for b in self.blocks
+        )
+        return Design(tuple(blocks), self.names)
 
     def onto(self, coefficients: Array) -> Callable[[slice | Codes], Array]:
         """X b for any of the records, where b is a vector or a matrix."""

@@ -73,10 +73,10 @@ class Diagnostics:
             factor = sample.factors[name]
             if factor.confidential:
                 continue
-            cell = sample.year.codes * len(factor.levels) + factor.codes
+            cell = factor.codes * len(sample.years) + sample.year.codes
             n, positives = np.bincount(cell), np.bincount(cell, sample.positive).astype(np.int64)
             cells = np.flatnonzero(n)
-            year, level = np.divmod(cells, len(factor.levels))
+            level, year = np.divmod(cells, len(sample.years))
             sizes = {
                 "year": sample.years[year],
                 "term": name,

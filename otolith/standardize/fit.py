@@ -69,6 +69,12 @@ class Fit(ABC):
         ends = np.cumsum([design.width for design in self.designs])
         return [slice(end - d.width, end) for d, end in zip(self.designs, ends, strict=True)]
 
+    def reach(self, step: Array) -> float:
+        """The most that a step moves any linear predictor, or any parameter after theirs."""
+        moves = [d.times(step[place]) for d, place in zip(self.designs, self.places, strict=True)]
+        moves.append(step[self.places[-1].stop :])
+        return float(max(np.abs(move).max(initial=0) for move in moves))
+
 
 class Refittable(Fit):
     """A fit to independent records, which the jackknife and the bootstrap can reweight."""

@@ -33,9 +33,9 @@ def irls(
     offset: Array | float = 0.0,
     weights: Array | None = None,
     start: Array | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float = 1e-5,
 ) -> Array:
-    """The coefficients, by Newton steps b += (X'WX)^-1 X's, each halved if the deviance rises.
+    """The coefficients, by Newton steps b += (X'WX)^-1 X's, each halved if it overshoots.
 
     It ends when no linear predictor moves by `tolerance`; the error left is about its square.
     """
@@ -44,15 +44,13 @@ def irls(
         start[0] = family.link(np.mean(y / np.exp(offset)))
     coefficients, eta = start, design.times(start) + offset
 
-    def deviance(eta: Array) -> float:
-        mu = family.link.inverse(eta)
-        return float(family.deviance(y, mu, var_weights=1.0 if weights is None else weights))
+    def slopes(eta: Array) -> tuple[Array, Array]:
+        score, curvature = score_and_curvature(family, y, eta)
+        return (score, curvature) if weights is None else (score * weights, curvature * weights)
 
     with np.errstate(all="ignore"):
+        score, curvature = slopes(eta)
         for _ in range(most_steps(family)):
-            score, curvature = score_and_curvature(family, y, eta)
-            if weights is not None:
-                score, curvature = score * weights, curvature * weights
             step = solved(design.gram(curvature), design.totals(score))
             if isinstance(family, families.Gaussian):
                 return coefficients + step
@@ -60,10 +58,11 @@ def irls(
             size = max(move.max(), -move.min())
             if size < tolerance:
                 return coefficients + step
-            # A step below 1.5 always lowers the deviance of these families.
-            before = deviance(eta) if size > 1.5 else np.inf
-            while size > 1.5 and not (size < 30 and deviance(eta + move) < before):
+            score, curvature = slopes(eta + move)
+            # With these families a step below 1.5 always gains, as does one that ends uphill.
+            while size > 1.5 and not (size < 30 and score @ move >= 0):
                 step, move, size = step / 2, move / 2, size / 2
+                score, curvature = slopes(eta + move)
             coefficients, eta = coefficients + step, eta + move
     raise FitError(
         f"The coefficient of {design.names[int(np.abs(step[1:]).argmax()) + 1]} runs to infinity: "

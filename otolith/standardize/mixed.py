@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize, special
 
+from otolith.schemas.errors import DataError
 from otolith.standardize.design import Array, Codes, Design
 from otolith.standardize.fit import Fit, inverse, solved
 from otolith.standardize.glm import Gamma, Glm, exog
@@ -26,6 +27,11 @@ class RandomIntercept(Fit):
 
     def __init__(self, fixed: Glm, groups: Codes) -> None:
         self.fixed, self.groups, self.designs = fixed, groups, fixed.designs
+        if not 1 < groups.max() + 1 < len(groups):
+            raise DataError(
+                "A random intercept needs several groups, and several records in some of them. "
+                "Name another column."
+            )
         self._members = Design.indicators(groups, int(groups.max()) + 1)
 
     def _by_group(self, values: Array) -> Array:
@@ -127,7 +133,9 @@ class Laplace(RandomIntercept):
         shape = [np.log(fixed.shape)] if isinstance(fixed, Gamma) else []
         start = np.concatenate([fixed.coefficients, [np.log(0.4)], shape])
         bounds = [_LOG_SD, *[(-10.0, 15.0)] * len(shape)]
-        self._best, information, free = maximize(self._value, self._derivatives, start, bounds)
+        self._best, information, free = maximize(
+            self._value, self._derivatives, self.reach, start, bounds
+        )
         self._maximum = self._value(self._best)
         self.parameters, self.sd = self._best[: self._k], float(np.exp(self._best[self._k]))
         free[self._k] &= self.sd >= 0.01

@@ -15,13 +15,15 @@ _LONGEST_STEP = 3.0
 def maximize(
     value: Callable[[Array], float],
     derivatives: Callable[[Array], tuple[Array, Array]],
+    reach: Callable[[Array], float],
     start: Array,
     bounds: list[tuple[float, float]],
     tolerance: float = 1e-8,
 ) -> tuple[Array, Array, Mask]:
     """The best parameters, the information there, and which of them are not on a bound.
 
-    `derivatives` gives the gradient and the information. `bounds` are of the last parameters.
+    `derivatives` gives the gradient and the information. `reach` says how far a step moves any
+    linear predictor. `bounds` are of the last parameters.
     """
     lower, upper = np.array([(-np.inf, np.inf)] * (len(start) - len(bounds)) + bounds).T
     x = np.clip(start, lower, upper)
@@ -37,11 +39,11 @@ def maximize(
             gain = gradient @ step
             if gain < tolerance:
                 return (
-                    np.clip(x + step * (np.abs(step).max() < 1e-2), lower, upper),
+                    np.clip(x + step * (reach(step) < 1e-2), lower, upper),
                     information,
                     free,
                 )
-            step *= min(1, _LONGEST_STEP / np.abs(step).max())
+            step *= min(1, _LONGEST_STEP / reach(step))
             for _ in range(30):
                 if (tried := value(np.clip(x + step, lower, upper))) > best:
                     x, best = np.clip(x + step, lower, upper), tried

@@ -8,7 +8,7 @@ from itertools import combinations
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 from statsmodels.genmod import families
 
 from otolith.schemas.errors import FitError
@@ -97,7 +97,7 @@ class Overdispersed(Refittable):
                 )
             return np.concatenate(gradient), information
 
-        return maximize(value, derivatives, start, list(self.shapes.values()), tolerance)
+        return maximize(value, derivatives, self.reach, start, [*self.shapes.values()], tolerance)
 
     @cached_property
     def _fitted(self) -> list[Any]:
@@ -167,8 +167,8 @@ class ZeroInflated(NegativeBinomial):
     def _inverted(self, information: Array) -> Array:
         # A chance of extra zeros that runs to 0 would pull on every year's mean without end.
         zeros, place = self.designs[1], self.places[1]
-        certainty = np.linalg.eigvalsh(information[place, place])[0]
-        if certainty < 1e-4 * min(1, np.linalg.eigvalsh(zeros.gram(np.ones(zeros.height)))[0]):
+        gram = zeros.gram(np.ones(zeros.height))
+        if linalg.eigvalsh(information[place, place], gram)[0] < 1e-7:  # a record's share of it
             raise FitError(
                 "There are no extra zeros to estimate, in all or at some level of zero_terms. "
                 "Use fewer zero_terms, or the negative-binomial family."

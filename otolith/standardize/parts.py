@@ -7,7 +7,7 @@ import numpy as np
 from otolith.schemas.errors import DataError, FitError
 from otolith.standardize.coding import Coding
 from otolith.standardize.design import Array, Mask
-from otolith.standardize.fit import Fit
+from otolith.standardize.fit import Fit, Refittable
 from otolith.standardize.glm import Gamma, Glm, Lognormal, Poisson, Presence
 from otolith.standardize.levels import factors_in, refuse_thin_cells, uncertain_presence
 from otolith.standardize.mixed import Laplace, RemlLognormal
@@ -15,7 +15,7 @@ from otolith.standardize.overdispersed import NegativeBinomial, Tweedie, ZeroInf
 from otolith.standardize.sample import Sample
 from otolith.standardize.settings import COUNTS, ZERO_INFLATED, Standardization, Terms
 
-_MOST_DENSE_CELLS = 2_000_000
+_MOST_DENSE_CELLS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,11 @@ class Part:
     @property
     def coding(self) -> Coding:
         return self.codings[self.name]
+
+    @property
+    def refittable(self) -> Refittable:
+        assert isinstance(self.fit, Refittable), "the settings give random intercepts no refits"
+        return self.fit
 
     @property
     def infinite(self) -> int:

@@ -222,7 +222,7 @@ class Standardization(CvRules):
     """Columns whose values are never shown, besides those named for a vessel, boat, captain,
     permit, licence or dealer."""
     engine: Literal["auto", "statsmodels", "sparse"] = "auto"
-    """`auto` uses statsmodels until records times coefficients pass 2 million."""
+    """`auto` uses statsmodels until records times coefficients pass 1 million."""
 
     @property
     def variables(self) -> list[str]:

@@ -72,9 +72,10 @@ def standardize(trips: Trips, settings: Standardization, ledger: Ledger) -> Stan
     relative = np.full((len(estimate),) * 2, np.nan)
     relative[np.ix_(means.codes, means.codes)] = relative_covariance(means, settings)
     shown = _years_shown(sample, estimate, settings)
-    table = _table(chosen, sample, estimate, np.sqrt(relative.diagonal())).filter(shown)
+    table = _counts(chosen, sample, settings)
+    table = table.with_columns(estimate=estimate, cv=np.sqrt(relative.diagonal()))
     covariance = (relative * np.outer(estimate, estimate))[np.ix_(shown, shown)]
-    table = _finished(table, settings, ledger)
+    table = _finished(table.fill_nan(None).filter(shown), settings, ledger)
     return Standardized(table, covariance, settings, terms, means, chosen, funnel.records, choices)
 
 
@@ -177,21 +178,20 @@ def _years_shown(sample: Sample, estimate: Array, settings: Standardization) -> 
     return shown
 
 
-def _table(chosen: Sample, fitted: Sample, estimate: Array, cv: Array) -> pl.DataFrame:
+def _counts(chosen: Sample, fitted: Sample, settings: Standardization) -> pl.DataFrame:
+    """Each year's records and their mean catch rate, before sparse levels went."""
     year = chosen.year
-    n = year.counts()
-    return pl.DataFrame(
+    table = pl.DataFrame(
         {
             "year": chosen.years,
-            "estimate": estimate,
-            "cv": cv,
-            "nominal": np.bincount(year.codes, chosen.rate) / n,
-            "n": n.astype(np.int64),
+            "nominal": np.bincount(year.codes, chosen.rate),
+            "n": year.counts().astype(np.int64),
             "n_positive": year.counts(chosen.positive).astype(np.int64),
             "n_fitted": fitted.year.counts().astype(np.int64),
-        },
-        nan_to_null=True,
+        }
     )
+    averaged = pl.col("n_positive" if settings.family in POSITIVES_ONLY else "n")
+    return table.with_columns(pl.col("nominal") / averaged)
 
 
 def _finished(table: pl.DataFrame, settings: Standardization, ledger: Ledger) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from otolith.schemas.errors import DataError
+from otolith.schemas.errors import DataError, FitError
 from otolith.schemas.source import column_name
 from otolith.standardize.design import Array, Block, Design, Mask
 from otolith.standardize.glm import Presence
@@ -82,7 +82,13 @@ def _regression(present: dict[str, Mask], positive: Mask) -> Presence:
             for column, each in enumerate(present.values(), start=1)
         ),
     ]
-    return Presence(Design.of(blocks, ("intercept", *present)), positive.astype(float))
+    try:
+        return Presence(Design.of(blocks, ("intercept", *present)), positive.astype(float))
+    except FitError as error:
+        raise FitError(
+            f"In Stephens-MacCall selection, where the terms are species: {error}\n"
+            "List such a species in the rule's exclude, or raise min_share."
+        ) from None
 
 
 def _weakest(fit: Presence, present: dict[str, Mask], positive: Mask) -> str | None:

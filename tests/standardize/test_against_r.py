@@ -57,7 +57,7 @@ def fitted(reference):
         with warnings.catch_warnings(action="ignore"):
             return index(path, catch=catch, factors=factors, catches=catches, **own, **settings)
 
-    return fit
+    return lambda case, **settings: fit(case, **dict(sorted(settings.items())))
 
 
 @pytest.fixture(scope="module")

@@ -121,6 +121,18 @@ def test_zero_inflation_with_an_offset(simulate, fit):
     assert np.abs(theirs.model.score(theirs.params.to_numpy())).max() < 1e-2
 
 
+def test_the_unit_of_a_covariate_does_not_matter_to_the_search(simulate, fit):
+    trips = simulate().with_columns(pl.col("count") * (pl.col("catch") > 0))
+    how = {"catch": "count", "family": ZINB, "covariates": ["depth"], "zero_terms": ["depth"]}
+    tiny = trips.with_columns(pl.col("depth") * 1e-7)
+    assert_allclose(fit(tiny, **how)[0].table, fit(trips, **how)[0].table, rtol=1e-4)
+
+
+def test_a_random_intercept_for_each_record_is_refused(simulate, fit):
+    with pytest.raises(DataError, match="several records in some"):
+        fit(simulate().with_row_index("trip"), random="trip")
+
+
 def test_counts_that_do_not_suit_the_family(simulate, fit):
     even = simulate().with_columns(count=np.random.default_rng(1).binomial(6, 0.5, 600), hours=1.0)
     ours, ledger = fit(even, catch="count", family="negative-binomial")

@@ -53,7 +53,7 @@ def residuals_figure(tables: Tables) -> Figure:
     first.set(title="Against the normal", xlabel="Normal quantile", ylabel="Residual")
     first.legend()
     for axes, term in zip(others, terms, strict=True):
-        of_term = spread.filter(term=term).with_columns(pl.col("level").cast(pl.String))
+        of_term = spread.filter(term=term)
         levels, parts = of_term["level"].unique(maintain_order=True), of_term["part"].n_unique()
         for quartile in (-0.6745, 0, 0.6745):
             axes.axhline(quartile, color=LIGHT, linewidth=0.8, zorder=0)
@@ -117,7 +117,7 @@ def retrospective_figure(tables: Tables) -> Figure:
 
 def sample_sizes_figure(tables: Tables) -> Figure:
     """Records by year and level. An empty cell is white."""
-    sizes = tables("sample_sizes").with_columns(pl.col("level").cast(pl.String))
+    sizes = tables("sample_sizes")
     terms = [pair for pair in _groups(sizes, "term") if pair[0] != "year"]
     terms = terms or [("year", sizes.with_columns(level=pl.lit("all")))]
     figure, all_axes = panels(len(terms), height=2.1)

@@ -69,8 +69,8 @@ def section(results: Results) -> Section | None:
             ),
             Table("indices", "The indices in the package.", _summary(packaged)),
         ]
-    for name, text in methods.iter_rows() if methods is not None else ():
-        blocks += [Heading(str(name)), Paragraph(text), *_diagnostics(name, _tables(results, name))]
+    for name, text in methods.cast(pl.String).iter_rows() if methods is not None else ():
+        blocks += [Heading(name), Paragraph(text), *_diagnostics(name, _tables(results, name))]
     return Section("Indices", blocks) if blocks else None
 
 
@@ -104,20 +104,21 @@ def _tables(results: Results, name: str) -> Tables:
     """One index's details, without its confidential years."""
 
     def own(key: str) -> pl.DataFrame:
-        table = results.details(f"index_{key}")
-        return pl.DataFrame() if table is None else table.filter(index=name).drop("index")
+        if (table := results.details(f"index_{key}")) is None:
+            return pl.DataFrame()
+        # Names and levels that look like numbers are read back as numbers.
+        table = table.with_columns(pl.col("^(index|level)$").cast(pl.String).str.strip_suffix(".0"))
+        return table.filter(index=name).drop("index")
 
-    withheld = own("estimates").filter("confidential")["year"].cast(pl.String).to_list()
+    withheld = own("estimates").filter("confidential")["year"].to_list()
 
     def shown(key: str) -> pl.DataFrame:
         table = own(key)
         if "year" in table:
-            return table.filter(~pl.col("year").cast(pl.String).is_in(withheld))
+            return table.filter(~pl.col("year").is_in(withheld))
         if "level" in table:
-            is_withheld = (pl.col("term") == "year") & pl.col("level").cast(pl.String).is_in(
-                withheld
-            )
-            return table.filter(~is_withheld)
+            is_withheld = pl.col("level").is_in([str(year) for year in withheld])
+            return table.filter((pl.col("term") != "year") | ~is_withheld)
         return table
 
     return shown
