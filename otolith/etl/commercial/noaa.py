@@ -26,7 +26,7 @@ def as_landings(records: Records) -> Records:
     return records.derive(
         month=_MONTH,
         species="coalesce(nmfs_name, species)",
-        amount="pounds",
+        amount="pounds::DOUBLE",
         sector="lower(coalesce(collection, 'commercial'))",
         confidential="coalesce(code(confidentiality) = 'CONFIDENTIAL', false)",
     )

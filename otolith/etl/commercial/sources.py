@@ -149,7 +149,8 @@ class NoaaLandingsSource(CommercialSource):
             _code("region_name", "NOAA's region."),
             _code("nmfs_name", "The species, in FOSS."),
             _SPECIES.but(meaning="The species, in the monthly query."),
-            Column("pounds", "number", "Whole weight; empty if withheld.", nullable=True),
+            # Whole pounds, so that 23.447 from a European spreadsheet is refused.
+            Column("pounds", "integer", "Whole weight; empty if withheld.", nullable=True),
             _code("confidentiality", "Public or Confidential."),
             _code("collection", "Commercial or Recreational."),
             *(FLEET, GEAR),

@@ -97,3 +97,10 @@ def test_downloads_that_overlap_are_not_counted_twice_without_a_word(tmp_path):
     assert "counted twice" in " ".join(otolith.landings(files, unit="lb").warnings)
     once = otolith.landings(files, unit="lb", key=["year"], duplicates="keep_first")
     assert once.table["value"].to_list() == [1, 2, 3]
+
+
+def test_points_between_thousands_are_not_taken_for_decimals(tmp_path):
+    (tmp_path / "foss.csv").write_text("Year;NMFS Name;Pounds\n2020;COBIA;23.447\n")
+    with pytest.raises(DataError, match="not a whole number"):
+        otolith.tidy(tmp_path / "foss.csv")
+    assert otolith.tidy(tmp_path / "foss.csv", read=["decimal=,"]).table["value"].item() == 23447
