@@ -21,7 +21,7 @@ def relative_covariance(means: Means, settings: Standardization) -> Array:
         return _delta_method(means, settings)
     # The sandwich: each cluster's pull on the estimates, with no allowance for leverage.
     shifts = ClusterShifts(RecordShifts(means, leveraged=False), clusters).shifts
-    return np.asarray(shifts.T @ shifts) * len(shifts) / (len(shifts) - 1)
+    return np.asarray(shifts.T @ shifts * len(shifts) / (len(shifts) - 1))
 
 
 def _delta_method(means: Means, settings: Standardization) -> Array:
