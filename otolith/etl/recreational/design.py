@@ -18,7 +18,7 @@ from otolith.sql.engine import identifier, identifiers, query
 
 def _stratum(records: Records | None = None) -> str:
     year = "calendar_year" if records and "calendar_year" in records.schema else "year"
-    return f"{year} || ' ' || coalesce(var_id, strat_id)"
+    return f"hash({year}, coalesce(var_id, strat_id))"
 
 
 def _columns(names: Sequence[str]) -> str:
@@ -61,10 +61,11 @@ class Design:
         Domains that share sampling units are correlated, so their variances do not add. Give
         `whole`, some of the `by` columns, to get each domain's share of the variance of a whole.
         """
-        shares = _columns(by if whole is None else whole)
-        table = self._run("totals", records, variables, by=_columns(by), whole=shares)
-        variance = pl.col("variance") * self._inflation
-        return table.with_columns(variance if whole else variance.clip(lower_bound=0))
+        if whole is None:
+            table = self._run("totals", records, variables, by=_columns(by))
+        else:
+            table = self._run("shares", records, variables, by=_columns(by), whole=_columns(whole))
+        return table.with_columns(pl.col("variance") * self._inflation)
 
     def rates(
         self, records: Records, variables: Mapping[str, str], cell: Sequence[str], by: Sequence[str]

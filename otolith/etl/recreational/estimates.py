@@ -15,7 +15,7 @@ from otolith.etl.recreational.surveys import RecreationalSurvey, survey_values
 from otolith.schemas.contract import FILE
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.units import dimension
-from otolith.schemas.wording import listing, spans
+from otolith.schemas.wording import counted, listing, spans
 from otolith.sql.engine import literals
 
 QUANTITIES = {"landings": "landings", "discards": "released"}
@@ -137,6 +137,7 @@ def _published(
         lower_bound=pl.col("lower_bound") | pl.col("part_year")
     )
     _refuse_overlap(rows)
+    rows = _with_every_variance(rows, records)
     if measure.unit is None:
         rows = rows.drop("currency")
     elif rows["currency"].has_nulls():
@@ -181,6 +182,20 @@ def _finished(records: Records, source: Published) -> tuple[Records, pl.DataFram
             unknown.append(records.query(places))
             records = records.where(f"NOT {inside}", rule=what)
     return records, pl.concat(unknown) if unknown else pl.DataFrame({"year": []})
+
+
+def _with_every_variance(rows: pl.DataFrame, records: Records) -> pl.DataFrame:
+    """NOAA gives no variance for a few thinly sampled cells, which would leave a year without."""
+    value, variance = pl.col("value"), pl.col("variance")
+    bare = rows.filter(variance.is_null(), value > 0)
+    if bare.is_empty() or not rows["variance"].count():
+        return rows
+    records.ledger.assume(
+        "no published variance",
+        f"A CV of 1 is taken for {counted(bare.height, 'cell')} with no published variance, with "
+        f"{float(bare['value'].sum()) / float(rows['value'].sum()):.2%} of the total.",
+    )
+    return rows.with_columns(variance.fill_null(value**2))
 
 
 def _refuse_overlap(rows: pl.DataFrame) -> None:

@@ -1,32 +1,28 @@
--- Design-based totals. A domain's `variance` is its covariance with the whole that it is part
--- of, so the parts add up to the variance of the whole. Most domains are their own whole.
+-- Design-based totals of domains, and their variances. A unit with nothing in a domain has no
+-- row here, and counts through its stratum's number of units.
 WITH units AS (
-    SELECT $by $stratum AS _stratum, psu_id AS _psu, $sums
-    FROM records
-    GROUP BY $by _stratum, _psu
+    UNPIVOT (
+        SELECT $by $stratum AS _stratum, $sums
+        FROM records
+        GROUP BY $by _stratum, hash(psu_id)
+    ) ON $variables INTO NAME variable VALUE _t
 ),
-stacked AS (
-    UNPIVOT units ON $variables INTO NAME variable VALUE _t
-),
-wholes AS (
-    SELECT
-        $by variable, _stratum, _t,
-        (sum(_exact) OVER (PARTITION BY $whole variable, _stratum, _psu))::DOUBLE AS _in_unit,
-        (sum(_exact) OVER (PARTITION BY $whole variable, _stratum))::DOUBLE AS _in_stratum
-    FROM (SELECT *, _t::DECIMAL(38, 12) AS _exact FROM stacked)  -- sums alike in any order
+moments AS (
+    SELECT $by variable, _stratum, stable_sum(_t) AS _total, stable_sum(_t * _t) AS _squares
+    FROM units
+    GROUP BY $by variable, _stratum
 ),
 strata AS (
     SELECT
         $by variable,
-        stable_sum(_t) AS _total,
+        _total,
         CASE
-            WHEN _n > 1 THEN _n / (_n - 1) * stable_sum(_t * (_in_unit - _in_stratum / _n))
-            WHEN $adjust THEN stable_sum(_t * _in_unit)
-            ELSE 0
+            WHEN _n = 1 THEN if($adjust, _squares, 0)
+            WHEN _n * _squares - _total ^ 2 < 1e-14 * _total ^ 2 THEN 0  -- equal but for rounding
+            ELSE (_n * _squares - _total ^ 2) / (_n - 1)
         END AS _variance
-    FROM wholes
+    FROM moments
     JOIN (SELECT stratum AS _stratum, n AS _n FROM $strata) USING (_stratum)
-    GROUP BY $by variable, _stratum, _n
 )
 SELECT $by variable, stable_sum(_total) AS total, stable_sum(_variance) AS variance
 FROM strata
