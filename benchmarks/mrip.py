@@ -32,8 +32,12 @@ def write_waves(folder: Path, years: int) -> None:
             "SUB_REG": np.array([7, 6, 6, 7, 6, 6, 5])[stratum % 7],
             "MODE_FX": np.array([3, 5, 7])[stratum % 3],
             "AREA_X": rng.choice([1, 2, 5], rows),
-            "common": [f"SPECIES {n}" if hit else None for n, hit in zip(species, caught, strict=True)],
-            "SP_CODE": [8835000000 + n if hit else None for n, hit in zip(species, caught, strict=True)],
+            "common": [
+                f"SPECIES {n}" if hit else None for n, hit in zip(species, caught, strict=True)
+            ],
+            "SP_CODE": [
+                8835000000 + n if hit else None for n, hit in zip(species, caught, strict=True)
+            ],
         }
     )
     for year in range(1981, 1981 + years):

@@ -46,6 +46,7 @@ class Converter:
             table = totals(labelled, by).select(
                 *by,
                 to=pl.lit(target),
+                series=pl.lit(self.ledger.product),
                 unit=pl.lit(unit, pl.String),
                 before="value",
                 after=totals(after, by)["value"],

@@ -59,6 +59,7 @@ class Making:
         self._unit: Unit | None = None
         self._sampled_years: set[int] = set()
         self._short_years: set[int] = set()
+        self._gapped_years: set[int] = set()
         self._last: Series | None = None
 
     def estimated(self) -> dict[str, Estimates]:
@@ -97,9 +98,10 @@ class Making:
             if own.sampled is not None:
                 rest = [covered for other, covered in self.coverage.items() if other != name]
                 others = pl.concat([self.coverage[name].clear(), *rest])
-                self._short_years |= set(
-                    note_unsampled(own, self._rules(name), self._calendar, others, self.ledger)
-                )
+                # The gaps are the source's, and the same for each series that is drawn from it.
+                ledger = self.ledger.about(product=None, source=name)
+                gapped = note_unsampled(own, self._rules(name), self._calendar, others, ledger)
+                self._gapped_years.update(gapped)
         return cells
 
     def finished(self, cells: pl.DataFrame) -> Series:
@@ -116,7 +118,9 @@ class Making:
             record_change("weighted CVs", self._last, series, self.ledger)
         self._warn(cells, series)
         currency = cells["currency"].drop_nulls().first()
-        return replace(series, currency=None if currency is None else str(currency))
+        return Series.of(
+            series.rows, self._unit, draw.quantity, str(currency) if currency else None
+        )
 
     def record(self, rule: str, cells: pl.DataFrame, why: str | None = None) -> None:
         series = self._annual(cells)
@@ -200,22 +204,14 @@ class Making:
 
     def _annual(self, cells: pl.DataFrame) -> Series:
         """A year that MRIP sampled and found no catch in is zero. One between such is unknown."""
-        rows, sampled = totals(cells, ["year"]), self._sampled_years
-        absent = sorted(
-            set(range(min(sampled, default=1), max(sampled, default=0) + 1)) - set(rows["year"])
-        )
-        empty = pl.DataFrame(
-            {"year": absent, "value": [0.0 if year in sampled else None for year in absent]},
-            {"year": pl.Int64, "value": pl.Float64},
-        )
-        rows = pl.concat([rows, empty], how="diagonal").sort("year")
-        short = pl.col("year").is_in(sorted(self._short_years | self._gap_years()))
-        rows = rows.with_columns(lower_bound=short | pl.col("lower_bound").fill_null(False))
-        return Series.of(rows.select(SERIES.names), self._unit, self.draw.quantity)
-
-    def _gap_years(self) -> set[int]:
-        sampled = self._sampled_years
-        return set(range(min(sampled, default=1), max(sampled, default=0))) - sampled
+        rows, sampled = totals(cells, ["year"]), sorted(self._sampled_years)
+        every_year = range(sampled[0], sampled[-1] + 1) if sampled else range(0)
+        absent = pl.DataFrame({"year": every_year}, {"year": pl.Int64}).join(rows, "year", "anti")
+        absent = absent.with_columns(value=pl.when(pl.col("year").is_in(sampled)).then(0.0))
+        rows = pl.concat([rows, absent], how="diagonal").sort("year").fill_null(False)
+        short = pl.col("year").is_in(sorted(self._short_years | self._gapped_years))
+        rows = rows.with_columns(lower_bound=short | pl.col("lower_bound"))
+        return Series(rows.select(SERIES.names), self._unit, self.draw.quantity)
 
     def _warn(self, cells: pl.DataFrame, series: Series) -> None:
         known = set(series.by_year())
@@ -227,7 +223,7 @@ class Making:
                 'bounds; the rule "discard_ratio" gives a proxy for discards.',
             )
         bounds = series.rows.filter(pl.col("lower_bound"), pl.col("value").is_not_null())
-        if rest := set(bounds["year"]) - set(unknown["year"]):
+        if rest := set(bounds["year"]) - set(unknown["year"]) - self._gapped_years:
             self.ledger.warn(
                 "lower bounds",
                 f"the totals of {spans(rest)} are lower bounds: the sources lack some months, a "
@@ -240,10 +236,12 @@ class Making:
                 'unit. Set single_psu = "adjust" in the source, or set the CV with a step.',
             )
         first, last = self._inputs.stock.years
-        expected = set(range(max(first, _FIRST_MRIP_YEAR), last + 1))
-        if self._sampled_years and self.draw.fleet and (out := expected - self._sampled_years):
+        absent = set(range(max(first, _FIRST_MRIP_YEAR), last + 1)) - set(series.rows["year"])
+        if absent and self._sampled_years and self.draw.product.startswith("removals/"):
             self.ledger.warn(
-                "years not sampled", f"the MRIP files have no records of {spans(out)}."
+                "years not sampled",
+                f"the MRIP files have no records of {spans(absent)}. Unless a step fills them, "
+                "they are taken to have no removals.",
             )
 
 

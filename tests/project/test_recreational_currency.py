@@ -10,6 +10,8 @@ import statsmodels.api as sm
 from otolith.etl.recreational.cells import as_cells, multiplied, totals, with_ratios
 from otolith.etl.recreational.ratios import overlap_ratios
 from otolith.project.recreational_calibrate import calibrate
+from otolith.report.results import Results
+from otolith.report.sections.calibrations import section
 from otolith.schemas.errors import DataError
 
 OLD = """year,state,mode,landings,landings_se,released,released_se
@@ -125,6 +127,20 @@ def test_ratios_are_estimated_from_the_overlap(build):
     made = build(text, FILES | {"new.csv": new}, MOVED)
     ratio_variance = 0.5**2 * (0.1**2 + 500 / 400**2)
     assert landings(made, 2001)[:2] == pytest.approx((100, goodman(200, 900, 0.5, ratio_variance)))
+
+
+def test_the_report_shows_each_currency_before_and_after(command, tmp_path):
+    text = PROJECT.replace('source = "old"', 'source = ["old", "texas"]') + TEXAS
+    text += '[[calibrations]]\nfrom = "tpwd"\nto = "fes-2026"\nratio = 8\nvariance = 0\nwhy = "T"'
+    for name, content in (FILES | TEXAS_FILE | {"otolith.toml": text}).items():
+        (tmp_path / name).write_text(content)
+    assert command("run", tmp_path, "--out", tmp_path / "o", "--set", *MOVED).code == 0
+    blocks = section(Results(tmp_path / "o")).blocks
+    (table,) = (
+        block.rows for block in blocks if getattr(block, "name", "").endswith("landings_fish")
+    )
+    row = table.row(1, named=True)
+    assert (row["private in tpwd, after"], row["private in fes-2018, after"]) == (80, 160)
 
 
 def test_the_command_totals_years_that_share_a_ratio(command, tmp_path):

@@ -120,12 +120,17 @@ def with_ratios(cells: pl.DataFrame, ratios: pl.DataFrame, origin: str) -> pl.Da
     )
 
 
-def described(cells: pl.DataFrame, keys: Sequence[str]) -> str:
-    """Cells in words: 'state NC, mode shore in 1981-1985 and ...'."""
+def described(cells: pl.DataFrame, keys: Sequence[str], most: int = 8) -> str:
+    """Cells in words: 'state NC, mode shore and private in 1981-1985; state SC, ...'."""
     others = [key for key in keys if key != "calendar_year"]
-    groups = cells.sort(*others, "calendar_year").group_by(others or pl.lit(0), maintain_order=True)
+    if not others:
+        return spans(cells["calendar_year"])
+    *first, last = others
+    years = cells.group_by(others).agg(pl.col("calendar_year").unique().sort()).sort(others)
     phrases = []
-    for _, rows in groups:
-        words = [f"{key} {rows[key][0] or 'not stated'}" for key in others]
-        phrases.append(f"{', '.join(words) or 'the catch'} in {spans(rows['calendar_year'])}")
-    return listing((f"[{phrase}]" if len(phrases) > 1 else phrase for phrase in phrases), 8)
+    for row in years.group_by(*first, "calendar_year", maintain_order=True).agg(last).to_dicts():
+        values = {key: [row[key]] for key in first} | {last: row[last]}
+        words = (f"{key} {listing(v or 'not stated' for v in own)}" for key, own in values.items())
+        phrases.append(f"{', '.join(words)} in {spans(row['calendar_year'])}")
+    more = [f"and {len(phrases) - most:,} more"] if len(phrases) > most else []
+    return "; ".join([*phrases[:most], *more])

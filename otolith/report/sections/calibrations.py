@@ -79,6 +79,13 @@ def _way(calibration: dict[str, Any]) -> str:
 def _changes(changes: pl.DataFrame) -> list[Block]:
     # A prepared series has no mode, and is shown under its fleet's name.
     mode = pl.coalesce(pl.col("mode", "fleet").cast(pl.String), pl.lit("all"))
+    # Working series may repeat a fleet's catch, and unlike currencies are never added.
+    working = pl.col("series").str.extract("^series/(.*)")
+    mode = pl.concat_str(working, mode, separator=": ", ignore_nulls=True)
+    if changes["from"].n_unique() > 1:
+        mode = pl.concat_str(
+            mode, pl.col("from").cast(pl.String), separator=" in ", ignore_nulls=True
+        )
     withheld = pl.col("confidential").any()
     rows = (
         changes.group_by("quantity", "unit", "year", mode=mode)
