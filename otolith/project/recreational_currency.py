@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from otolith.etl.recreational.calibration import Link, Overlap, in_currency
-from otolith.etl.recreational.cells import as_cells, totals
+from otolith.etl.recreational.cells import Estimates, as_cells, described, totals
 from otolith.etl.recreational.codes import parts
 from otolith.etl.recreational.domains import in_fishing_years
 from otolith.etl.recreational.estimates import coverage_of, estimates_of
@@ -14,7 +14,7 @@ from otolith.etl.series.series import SERIES, Series
 from otolith.etl.series.step import Context, naming
 from otolith.project.recreational_records import SERIES_KINDS, Open, in_domain
 from otolith.project.recreational_settings import RecreationalSection
-from otolith.schemas.errors import SettingsError
+from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.periods import ALWAYS
 from otolith.schemas.units import Unit, factor
@@ -92,6 +92,7 @@ class Converter:
                 )
             sides.append(side)
         old, new = sides
+        _check_waves(old, new)
         for key in ("state", "mode"):
             covered = [set[str]().union(*map(parts, s.coverage[key].drop_nulls())) for s in sides]
             if (
@@ -119,6 +120,24 @@ class Converter:
         shown = shown.select(*(pl.lit(v).alias(k) for k, v in ends.items()), pl.exclude("shared"))
         self.details.append(("calibration_ratios", shown))
         return ratios
+
+
+def _check_waves(old: Estimates, new: Estimates) -> None:
+    """A wave whose file only one side has would pass for a change of scale."""
+    if old.sampled is None or new.sampled is None:
+        return
+    years = old.coverage.join(new.coverage, "calendar_year", "semi")
+    waves = pl.concat(
+        side.sampled.select("calendar_year", "wave").unique()
+        for side in (old, new)
+        if side.sampled is not None
+    )
+    lone = waves.unique(keep="none").join(years, "calendar_year", "semi")
+    if lone.height:
+        raise DataError(
+            f"only one source of the overlap has {described(lone, ['wave'])}. Add the other's "
+            "files, or narrow `years`."
+        )
 
 
 def in_project_currency(series: Series, section: RecreationalSection, context: Context) -> Series:

@@ -112,6 +112,10 @@ def mrip(
     """
     given = locals() | {"domains": domains or {}}
     call = parse_settings(_Call, {name: given[name] for name in _Call.model_fields}, "mrip")
+    if call.table != "catch" and (call.types or effort is not None):
+        raise SettingsError(
+            'Types of catch and estimates of effort go with the table "catch" only.'
+        )
     ledger = Ledger()
     files = _sorted_files(data, _MAIN_FILE.get(call.table, "catch"), trip=trips, size=sizes)
     with scratch_warehouse(ledger) as scratch:
@@ -218,8 +222,13 @@ class _Job:
             )
         contract, call = _KINDS[kind].contract, self.call
         settings: dict[str, Any] = {"single_psu": call.single_psu}
-        settings |= {"currency": "not stated"} if kind == "catch" else {}
-        settings |= {"imputed_lengths": call.imputed_lengths} if kind == "size" else {}
+        if kind == "catch":
+            settings |= {
+                "currency": "not stated",
+                "trips": "trip" if call.table == "trips" else None,
+            }
+        elif kind == "size":
+            settings["imputed_lengths"] = call.imputed_lengths
         if kind == ("trip" if call.table == "directed" else _MAIN_FILE.get(call.table, "catch")):
             others = set(map(column_name, call.by)) - _DERIVED - set(contract.names)
             settings["columns"] = {name: name for name in sorted(others)}

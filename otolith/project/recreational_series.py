@@ -20,10 +20,11 @@ from otolith.etl.recreational.codes import parts
 from otolith.etl.recreational.domains import in_fishing_years, with_fleets
 from otolith.etl.recreational.estimates import coverage_of, estimates_of
 from otolith.etl.recreational.mean_weights import weighed_fish, with_mean_weights
+from otolith.etl.recreational.merging import Claims, lapses
 from otolith.etl.recreational.microdata import MripCatch
 from otolith.etl.recreational.published import MripEstimates, effort_by_cell
 from otolith.etl.recreational.source import Unsampled
-from otolith.etl.recreational.waves import filled_waves, note_unsampled, wave_calendar
+from otolith.etl.recreational.waves import applies, filled_waves, note_unsampled, wave_calendar
 from otolith.etl.series.series import SERIES, Series
 from otolith.etl.series.step import naming, record_change
 from otolith.project.inputs import Inputs
@@ -92,7 +93,8 @@ class Making:
                     added = filled_waves(own, rule, self._rules(name), self._calendar)
                 self.coverage[name] = self.coverage[name].vstack(added.select(COVERAGE))
                 self.ledger.assume("unsampled waves", f"In {name}, {rule}.", why=rule.why)
-                cells = pl.concat([cells, added])
+                empty = (pl.col("source") == name) & pl.col("value").is_null() & applies(rule)
+                cells = pl.concat([cells.filter(~empty.fill_null(False)), added])
                 self.record("unsampled waves", cells, rule.why)
         for name, own in found.items():
             if own.sampled is not None:
@@ -103,6 +105,26 @@ class Making:
                 gapped = note_unsampled(own, self._rules(name), self._calendar, others, ledger)
                 self._gapped_years.update(gapped)
         return cells
+
+    def note_lapses(self, claimed: Claims) -> None:
+        """A year that one of several sources lacks would otherwise look like a poor one."""
+        fleet, owners = self.draw.fleet, self._owners
+        own = {
+            place: who
+            for place, who in claimed.items()
+            if owners.get(place[2], fleet) == fleet or not fleet
+        }
+        years = sorted({year for year, _, _ in own})
+        for name in self._names:
+            if lacking := lapses(own, name, years):
+                short = self._calendar.filter(pl.col("calendar_year").is_in(lacking))
+                self._gapped_years.update(short["year"])
+                self.ledger.warn(
+                    "source lacks years",
+                    f"{name} has nothing for {spans(lacking)}, and no other source covers its "
+                    "states and modes. Those years are lower bounds: add records, or a rule under "
+                    "`unsampled` in the source.",
+                )
 
     def finished(self, cells: pl.DataFrame) -> Series:
         """The annual series, in the project's currency."""

@@ -120,6 +120,7 @@ class RecreationalSupplier(Supplier["RemovalsSection"]):
         fleet, owners = making.draw.fleet, self._owners
         claimed = claims(making.coverage)
         winners = self._winners(claimed)
+        making.note_lapses(claimed)
         lost: set[tuple[str, str, int, str, str]] = set()
 
         def keeps(source: str, mode: str, place: Place) -> bool | None:

@@ -184,6 +184,48 @@ def test_a_survey_without_releases_makes_the_total_a_lower_bound(build):
     assert any("no value for source texas in 2000" in w for w in made.ledger.warnings)
 
 
+def test_years_that_one_source_lacks_are_lower_bounds_until_they_are_filled(build):
+    texas = """
+        [fleets.rec]
+        [[removals]]
+        fleet = "rec"
+        quantity = "landings"
+        source = ["mrip", "texas"]
+        [sources.texas]
+        kind = "recreational_survey"
+        path = "texas.csv"
+        currency = "none"
+        unit = "fish"
+        constants = { state = "TX", mode = "private" }
+    """
+    files = {
+        "catch.csv": catch_file(*((y, w, 37, 7, 2) for y in (1982, 1983) for w in range(2, 7))),
+        "texas.csv": "year,month,landings\n1983,5,100\n1983,6,200\n1984,5,500\n",
+    }
+    rows = series(build(project([1982, 1984], MRIP, texas), files))
+    assert [row["lower_bound"] for row in rows.values()] == [True, False, True]
+    rule = 'unsampled = [{ years = [1982, 1982], waves = [3], method = "mean", why = "Test", '
+    rows = series(
+        build(project([1982, 1984], MRIP, texas, rule + "from_years = [1983, 1984] }]"), files)
+    )
+    assert (rows[1982]["value"], rows[1982]["lower_bound"]) == (10 + 400, False)
+
+
+def test_a_hindcast_takes_its_reference_effort_from_the_trip_files(build):
+    more = """
+        steps = [{ rule = "hindcast", years = [1980, 1980], effort = "older", cv = 0.6, why = "Test", reference_years = [1981, 1981], reference_effort = "trips" }]
+        [series]
+        trips = { source = "trips" }
+        older = { source = "older", column = "days" }
+        [sources]
+        trips = { kind = "mrip_trips", path = "catch.csv" }
+        older = { kind = "annual", path = "older.csv" }
+    """  # noqa: E501
+    files = {"catch.csv": catch_file((1981, 3, 37, 7, 30)), "older.csv": "year,days\n1980,8"}
+    rows = series(build(project([1980, 1981], ONE_FLEET, more, MRIP), files))
+    assert rows[1980]["value"] == pytest.approx(8 * 30 / 20)
+
+
 WAVES = {
     "catch.csv": catch_file(
         *((1981, wave, 12, 7, 100) for wave in range(2, 7)),

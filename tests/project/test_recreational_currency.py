@@ -168,6 +168,20 @@ def test_a_trend_is_a_regression_on_log_ratios(trend):
     assert len(result.plot().axes) == 1
 
 
+def test_a_trend_between_independent_surveys_is_weighted_by_their_variances():
+    years, ratios, cvs = (
+        np.arange(4),
+        np.array([2.0, 2.1, 2.3, 2.4]),
+        np.array([0.1, 0.2, 0.1, 0.3]),
+    )
+    old = pl.DataFrame({"year": 2000 + years, "landings": 100.0, "landings_cv": 0.0})
+    new = old.with_columns(landings=100 * ratios, landings_cv=cvs)
+    line = sm.WLS(np.log(ratios), sm.add_constant(years), weights=1 / np.log1p(cvs**2))
+    line = line.fit(cov_type="fixed scale")
+    row = calibrate(old, new=new, trend="held").table.row(0, named=True)
+    assert (np.log(row["ratio"]), row["after_cv"]) == pytest.approx((line.params[0], line.bse[0]))
+
+
 def test_limits_on_a_calibrated_total_cover_the_truth():
     """Each of 600 'states' is one simulation: 3 years of overlap give the ratio for 12 others."""
     rng, runs, truth = np.random.default_rng(6), 600, 2.5

@@ -1,6 +1,6 @@
 """Several surveys as one: each year, state and mode is counted from one of them only."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import ClassVar, Literal
 
 import polars as pl
@@ -64,6 +64,21 @@ def claims(coverage: Mapping[str, pl.DataFrame]) -> Claims:
         for place in {place for row in covered.select(COVERAGE).rows() for place in places(*row)}:
             found.setdefault(place, []).append(source)
     return found
+
+
+def lapses(claimed: Claims, source: str, years: Iterable[int]) -> list[int]:
+    """The calendar years that a source lacks, and in which no other has taken over its states."""
+    own: dict[int, set[tuple[str, str]]] = {}
+    for (year, state, mode), sources in claimed.items():
+        if source in sources:
+            own.setdefault(year, set()).add((state, mode))
+
+    def lapsed(year: int) -> bool:
+        usual = own[min(own, key=lambda other: (abs(other - year), other))]
+        covered = {state for state, mode in usual if (year, state, mode) in claimed}
+        return covered != {state for state, _ in usual}
+
+    return [year for year in years if own and year not in own and lapsed(year)]
 
 
 def kept_cells(

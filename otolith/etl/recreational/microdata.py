@@ -1,5 +1,6 @@
 """MRIP's catch, trip and size files, with NOAA's own names for their columns."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 from otolith.etl.recreational.source import RecreationalSource, Species
@@ -94,6 +95,11 @@ class MripCatch(SpeciesMicrodata, RecreationalSource):
     effort: str | None = None
     """An `mrip_estimates` source of effort by wave. Variances are then NOAA's own, which count
     the error in effort too."""
+
+    def record_contract(self) -> Contract:
+        """The raw counts serve only a table of trips, and there are millions of rows to read."""
+        wanted = (c for c in self.contract.columns if self.trips or not c.name.endswith("_unadj"))
+        return replace(self.contract, columns=tuple(wanted))
 
 
 class MripTrips(Microdata):

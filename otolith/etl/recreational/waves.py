@@ -34,7 +34,8 @@ def wave_calendar(first: int, last: int, start_month: dict[int, int]) -> pl.Data
     return shares.filter(pl.col("year").is_between(first, last))
 
 
-def _applies(rule: Unsampled) -> pl.Expr:
+def applies(rule: Unsampled) -> pl.Expr:
+    """True for the cells of the waves that the rule is for."""
     here = pl.col("state").is_in(within(rule.states)) if rule.states else pl.lit(True)
     return pl.col("calendar_year").is_between(*rule.years) & pl.col("wave").is_in(rule.waves) & here
 
@@ -48,8 +49,10 @@ def filled_waves(
         cells = cells.filter(pl.col("state").is_in(within(rule.states)))
     if cells["wave"].has_nulls():
         raise DataError("the source is not by wave or month, so no wave of it can be filled.")
-    sampled = estimates.sampled if estimates.sampled is not None else cells.drop_nulls("value")
-    if (known := sampled.filter(_applies(rule))).height:
+    sampled = cells.drop_nulls("value")
+    if estimates.sampled is not None:
+        sampled = estimates.sampled.join(estimates.coverage, on="state", how="semi")
+    if (known := sampled.filter(applies(rule))).height:
         raise DataError(
             f"{described(known, ['state', *_WAVE])} was sampled, and would be counted twice. "
             "Narrow the years, waves or states."
@@ -68,7 +71,7 @@ def filled_waves(
         .select(_GROUP)
         .join(years, how="cross")
         .join(pl.DataFrame({"wave": rule.waves}), how="cross")
-        .filter(~pl.any_horizontal(_applies(each).fill_null(False) for each in rules))
+        .filter(~pl.any_horizontal(applies(each).fill_null(False) for each in rules))
         .join(_by(cells, _WAVE), on=[*_GROUP, *_WAVE], how="left", nulls_equal=True)
         .with_columns(pl.when(pl.col("held")).then(pl.col("value", "variance")).otherwise(0))
     )
@@ -145,7 +148,7 @@ def note_unsampled(
         .join(states, how="cross")
         .join(sampled, on=[*_WAVE, "state"], how="anti")
         .join(others, on=["calendar_year", "state"], how="anti")
-        .filter(~pl.any_horizontal(False, *map(_applies, rules)))
+        .filter(~pl.any_horizontal(False, *map(applies, rules)))
     )
     no_file = gaps.join(sampled, on=_WAVE, how="anti")
     no_file = no_file.filter((pl.col("wave") > 1) | (1 in sampled["wave"]))
