@@ -37,11 +37,10 @@ def forecast_tables(
     tables = {"advice": _advice(expected, stochastic, fit, ledger)}
     tables["constant_catch"] = _constant_catch(tables["advice"], schedule)
     tables["history"] = _history(expected)
-    if schedule.scenarios:
-        tables["projections"] = pl.concat(
-            _projection(name, scenario, expected, stochastic, ledger)
-            for name, scenario in schedule.scenarios.items()
-        )
+    tables["projections"] = pl.concat(
+        _projection(name, scenario, expected, stochastic, ledger)
+        for name, scenario in schedule.scenarios.items()
+    )
     return tables
 
 

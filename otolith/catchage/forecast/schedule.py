@@ -39,9 +39,7 @@ class Schedule:
 
     @property
     def scenarios(self) -> dict[str, Scenario]:
-        if self.settings.scenarios is not None:
-            return self.settings.scenarios
-        return {
+        return self.settings.scenarios or {
             "f_current": AtReferenceF(rule="f_current"),
             "f_msy": AtReferenceF(rule="f_msy"),
             "75pct_f_msy": AtReferenceF(rule="f_msy", fraction=0.75),

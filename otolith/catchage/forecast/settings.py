@@ -144,7 +144,7 @@ class ForecastSettings(Settings):
     """Fleets that management does not steer, each with its F, or with `mean_of` some years."""
     recruitment: FutureRecruitment = FutureRecruitment()
     """Recruits in the years ahead."""
-    scenarios: dict[Name, Annotated[Scenario, Field(discriminator="rule")]] | None = None
+    scenarios: dict[Name, Annotated[Scenario, Field(discriminator="rule")]] = {}
     """Ways of fishing from `first_year` on. By default: current F, F_MSY and 75% of F_MSY."""
     advice: AdviceSettings = AdviceSettings()
     """The OFL and the ABC."""

@@ -1,0 +1,154 @@
+"""One run: a refit that starts from the base fit. This is all that a worker does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from otolith.catchage.arrays import Array, Data, Floats, State
+from otolith.catchage.compiled import Objective
+from otolith.catchage.ensemble.curvature import is_surely_convex
+from otolith.catchage.ensemble.variation import Variation
+from otolith.catchage.estimation import LARGEST_GRADIENT, Estimate, bounds, estimate
+from otolith.catchage.forecast.stock import Stocks
+from otolith.catchage.model import Model
+from otolith.catchage.optimizer import (
+    GRADIENT_TOLERANCE,
+    Point,
+    Problem,
+    descend,
+    positive_inverse,
+)
+from otolith.catchage.parameters import Label
+from otolith.schemas.errors import SettingsError
+from otolith.version import __version__
+
+Columns = dict[str, Any]
+"""Refits, one along the first axis of every column."""
+
+_NUDGE = 1e-5
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """All that a worker needs. Vectors are of the parameters that the runs estimate."""
+
+    variation: Variation
+    values: Floats
+    """All of the base fit's parameters."""
+    gradient: Floats
+    inverse: Floats
+    """Of the base fit's Hessian."""
+    flat: Array
+    axes: Floats
+    version: str = __version__
+
+    @classmethod
+    def of(cls, fit: Estimate, variation: Variation) -> "Refitter":
+        own = np.isin(fit.model.parameters.free, variation.run(1)[0].parameters.free)
+        inverse, flat = positive_inverse(fit.hessian[np.ix_(own, own)]), fit.flat[own]
+        axes = _axes(inverse, ~flat)
+        return cls(variation, fit.values, fit.point.gradient[own], inverse, flat, axes)
+
+    def refits(self, runs: Sequence[int]) -> Columns:
+        if self.version != __version__:
+            raise SettingsError(
+                f"A worker has otolith {__version__}, and this machine has {self.version}. "
+                "Install the same version on both."
+            )
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            rows = [self._refit(run) for run in runs]
+        return {name: [each for row in rows for each in row[name]] for name in rows[0]}
+
+    def _refit(self, run: int) -> Columns:
+        model, drawn = self.variation.run(run)
+        objective = Objective(model)
+        problem = Problem(objective, *bounds(model))
+        start = problem.at(self._predicted(model))
+        if not np.isfinite(start.value):
+            start = problem.at(self.values[model.parameters.free])
+        point = descend(problem, start, self.inverse, tolerance=GRADIENT_TOLERANCE)
+        values = model.parameters.expand(point.x)
+        if self._is_minimum(run, model, problem, point):
+            found = outcome(run, model, point, objective.state(values), None)
+        else:
+            fit = estimate(model, values)
+            fit = estimate(model) if fit.failure else fit
+            found = outcome(run, model, fit.point, fit.state, _failure(fit))
+        return found | {name: [value] for name, value in drawn.items()} | self._msst(model, found)
+
+    def _predicted(self, model: Model) -> Floats:
+        """The run's optimum to first order, from the gradient a tiny way towards its data.
+
+        Removals are fitted so tightly that the objective is a narrow, curved valley. This start
+        lies in it, and saves two thirds of the steps that the base estimates would take.
+        """
+        base, parameters = self.variation.base, model.parameters
+        data = Data(*map(_nudged_part, base.data, model.data))
+        parameters = replace(parameters, values=_nudged(self.values, parameters.values))
+        x = self.values[parameters.free]
+        gradient = Objective(replace(model, data=data, parameters=parameters))(x)[1]
+        return np.asarray(x - self.inverse @ (gradient - self.gradient) / _NUDGE)
+
+    def _is_minimum(self, run: int, model: Model, problem: Problem, point: Point) -> bool:
+        if not problem.largest_gradient(point) <= LARGEST_GRADIENT:
+            return False
+        bound = on_bounds(model, point.x)
+        axes = _axes(self.inverse, ~(self.flat | bound)) if bound.any() else self.axes
+        return is_surely_convex(problem, point, axes, self.variation.random(run, "curvature"))
+
+    def _msst(self, model: Model, found: Columns) -> Columns:
+        """An MSST of (1 - M) SSB_MSY moves with the M that was drawn."""
+        if model.settings.benchmarks.msst != "1-M":
+            return {}
+        own, base = (m.data.biology.natural_mortality for m in (model, self.variation.base))
+        name = "regime.msst_fraction"
+        return {name: 1 - (1 - found[name]) * own.mean() / base.mean()}
+
+
+def outcome(run: int, model: Model, point: Point, state: State, failure: str | None) -> Columns:
+    """What is kept of one fit."""
+    parameters = model.parameters
+    labels = [parameters.labels[at] for at in parameters.free]
+    bound = [labels[at].name for at in np.flatnonzero(on_bounds(model, point.x))]
+    inner = np.abs(point.gradient)[~on_bounds(model, point.x)]
+    return {
+        "run": [run],
+        "failure": [failure or ""],
+        "on_bounds": [list(dict.fromkeys(bound))],
+        "objective": [point.value],
+        "largest_gradient": [inner.max(initial=0)],
+        **{label.name: [x] for label, x in zip(labels, point.x, strict=True) if _single(label)},
+        **Stocks.of(model, parameters.expand(point.x), state).columns(),
+    }
+
+
+def on_bounds(model: Model, x: Floats) -> Array:
+    lower, upper = bounds(model)
+    return np.minimum(x - lower, upper - x) < 1e-6
+
+
+def _single(label: Label) -> bool:
+    return label.year is None and label.age is None
+
+
+def _failure(fit: Estimate) -> str | None:
+    if fit.failure and not (fit.largest_gradient <= LARGEST_GRADIENT and fit.covariance is None):
+        return f"not converged: {fit.failure}"
+    return fit.failure
+
+
+def _axes(inverse: Floats, moving: Array) -> Floats:
+    axes = np.zeros((len(inverse), moving.sum()))
+    axes[moving] = np.linalg.cholesky(inverse[np.ix_(moving, moving)])
+    return axes
+
+
+def _nudged_part(base: Any, own: Any) -> Any:
+    return own if own is base else type(base)(*map(_nudged, base, own))
+
+
+def _nudged(base: Array, own: Array) -> Array:
+    return own if own is base else base + _NUDGE * (own - base)
