@@ -22,7 +22,7 @@ def is_surely_convex(
 ) -> bool:
     """False means only that it is not proved. The columns of `axes` span the parameters that
     matter, and make the Hessian nearly the identity."""
-    residual = direction = random.standard_normal(axes.shape[1])
+    residual = direction = np.asarray(random.standard_normal(axes.shape[1]))
     for _ in range(_MOST_STEPS):
         if (before := residual @ residual) < _RESIDUAL**2:
             return True

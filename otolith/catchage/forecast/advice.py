@@ -10,12 +10,11 @@ from otolith.catchage.arrays import Floats
 from otolith.catchage.compiled import Objective
 from otolith.catchage.estimation import Estimate
 from otolith.catchage.forecast.outlook import Outlook
-from otolith.catchage.forecast.projection import Fished, Opening, project
+from otolith.catchage.forecast.projection import AMOUNTS, Fished, Opening, project
 from otolith.catchage.forecast.schedule import Schedule, schedule_of
 from otolith.catchage.forecast.stock import Stocks
 from otolith.package.contents import Package
 
-AMOUNTS = ("landings", "dead_discards", "landed_fish", "discarded_fish")
 OFL = 0.5
 """The P* of the overfishing limit."""
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from otolith.catchage.arrays import Array
-from otolith.catchage.benchmarks import benchmarks, recent_f, unfished_ssb_per_recruit
+from otolith.catchage.benchmarks import Regime, benchmarks, recent_f, unfished_ssb_per_recruit
 from otolith.catchage.forecast.projection import Conditions, Fished, Opening, project
 from otolith.catchage.forecast.schedule import Schedule
 from otolith.catchage.forecast.settings import FutureRecruitment, MeanF
@@ -64,12 +64,7 @@ class Outlook:
 
     def _opening(self, recruitment: FutureRecruitment) -> Opening:
         model, (regime, history), fits = self.schedule.model, self.stocks, self.fits
-        landed = np.array([stream.landed for stream in model.streams])
         steered, held = self._f_at_age()
-        stock = regime._replace(
-            landings_selectivity=steered[:, landed].sum(axis=1),
-            discard_selectivity=steered[:, ~landed].sum(axis=1),
-        )
         errors, mean = self.errors.copy(), None
         if recruitment.mean_of:
             mean = history.recruits[:, self.schedule.past(recruitment.mean_of)].mean(axis=1)[fits]
@@ -79,9 +74,11 @@ class Outlook:
             errors[: len(again)] = again[:, fits]
         lagged = self.schedule.settings.lag_spawning
         conditions = Conditions(
-            stock=type(stock)(*(values[fits] for values in stock)),
-            held_landings_f=held[:, landed].sum(axis=1)[fits],
-            held_discard_f=held[:, ~landed].sum(axis=1)[fits],
+            stock=Regime(*(values[fits] for values in regime)),
+            other_mortality=(regime.natural_mortality + held.sum(axis=1))[fits],
+            selectivity=steered.sum(axis=1)[fits],
+            held=self._amounts(held)[fits],
+            steered=self._amounts(steered)[fits],
             phi0=unfished_ssb_per_recruit(regime)[fits],
             mean_recruits=mean,
             strength=dict(zip(self.schedule.years, np.exp(errors), strict=True)),
@@ -110,6 +107,12 @@ class Outlook:
                 mix = recent if recent[:, own].any() else selectivity
                 held[:, own] = f * _with_apex_one(mix[:, own])
         return steered, held
+
+    def _amounts(self, f: Array) -> Array:
+        """F by stream and age, summed into each of the `AMOUNTS`."""
+        landed = np.array([stream.landed for stream in self.schedule.model.streams])
+        measures = (f * self.stocks.history.stream_weight, f)
+        return np.stack([m[:, own].sum(axis=1) for m in measures for own in (landed, ~landed)], 1)
 
 
 def _with_apex_one(by_stream: Array) -> Array:

@@ -10,6 +10,8 @@ from otolith.catchage.arrays import Array
 from otolith.catchage.benchmarks import Regime
 from otolith.catchage.stock_recruit import beverton_holt
 
+AMOUNTS = ("landings", "dead_discards", "landed_fish", "discarded_fish")
+
 _PRECISION = 1e-10
 
 
@@ -18,9 +20,14 @@ class Conditions:
     """What holds throughout a projection."""
 
     stock: Regime
-    """With the selectivities of only those fleets that are steered."""
-    held_landings_f: Array  # age
-    held_discard_f: Array  # age
+    other_mortality: Array
+    """By age: M, and the F of fleets that are held."""
+    selectivity: Array
+    """By age: the F of the fleets that are steered, at an apical F of 1."""
+    held: Array
+    """(replicate, amount, age): each of the `AMOUNTS` that a fish alive all year gives."""
+    steered: Array
+    """The same, at an apical F of 1."""
     phi0: Array
     mean_recruits: Array | None
     """In place of the stock-recruit curve."""
@@ -40,12 +47,12 @@ class Fished(NamedTuple):
     f: Array
     ssb: Array
     recruits: Array
+    survivors: Array  # age
+    z: Array  # age
     landings: Array
     dead_discards: Array
     landed_fish: Array
     discarded_fish: Array
-    survivors: Array  # age
-    z: Array  # age
 
     def following(self) -> "Opening":
         numbers = np.zeros_like(self.survivors)
@@ -72,12 +79,10 @@ class Opening(NamedTuple):
         """The year at apical fishing mortality `f`."""
         given, stock = self.conditions, self.conditions.stock
         f = np.broadcast_to(f, given.phi0.shape)
-        landings_f = given.held_landings_f + f[:, None] * stock.landings_selectivity
-        discard_f = given.held_discard_f + f[:, None] * stock.discard_selectivity
-        z = stock.natural_mortality + landings_f + discard_f
+        z = given.other_mortality + f[:, None] * given.selectivity
         spawners_z = z if self.lagged_z is None else self.lagged_z
         output = np.exp(-stock.spawning_time[:, None] * spawners_z) * stock.spawning_output
-        ssb = _total(self.numbers, output)
+        ssb = np.einsum("ra,ra->r", self.numbers, output)
         recruits = given.strength[self.year] * self._mean_recruits((*self.spawners, ssb)[0])
         numbers = self.numbers.copy()
         numbers[:, 0] += recruits
@@ -85,18 +90,9 @@ class Opening(NamedTuple):
         exposed = (numbers - survivors) / z
         if self.lagged_ssb is not None:
             exposed[:, 0] *= self._mean_recruits(self.lagged_ssb) / self._mean_recruits(ssb)
-        return Fished(
-            opening=self,
-            f=f,
-            ssb=ssb + recruits * output[:, 0],
-            recruits=recruits,
-            landings=_total(exposed, landings_f, stock.landed_weight),
-            dead_discards=_total(exposed, discard_f, stock.discarded_weight),
-            landed_fish=_total(exposed, landings_f),
-            discarded_fish=_total(exposed, discard_f),
-            survivors=survivors,
-            z=z,
-        )
+        held, steered = (np.einsum("ra,rka->kr", exposed, of) for of in (given.held, given.steered))
+        amounts = dict(zip(AMOUNTS, held + f * steered, strict=True))
+        return Fished(self, f, ssb + recruits * output[:, 0], recruits, survivors, z, **amounts)
 
     def landing(self, landings: Array) -> Fished:
         """The year at the F that takes `landings`, or at `max_f` if no F does.
@@ -131,8 +127,3 @@ def project(opening: Opening, rule: Rule, last_year: int) -> Iterator[Fished]:
     while opening.year <= last_year:
         yield (fished := rule(opening))
         opening = fished.following()
-
-
-def _total(*factors: Array) -> Array:
-    """The sum over ages of a product."""
-    return np.einsum(",".join(["ra"] * len(factors)) + "->r", *factors)

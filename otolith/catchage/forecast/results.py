@@ -9,7 +9,7 @@ import polars as pl
 from otolith.catchage.estimation import Estimate
 from otolith.catchage.forecast import advice
 from otolith.catchage.forecast.outlook import Outlook
-from otolith.catchage.forecast.projection import Fished
+from otolith.catchage.forecast.projection import AMOUNTS, Fished
 from otolith.catchage.forecast.scenarios import follow, rebuilding_f
 from otolith.catchage.forecast.schedule import Schedule
 from otolith.catchage.forecast.settings import AtF, Rebuilding, Scenario
@@ -18,7 +18,7 @@ from otolith.schemas.errors import FitError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import listing, spans
 
-QUANTITIES = ("f", "ssb", "recruits", *advice.AMOUNTS)
+QUANTITIES = ("f", "ssb", "recruits", *AMOUNTS)
 QUANTILES = {"median": 0.5, "lower": 0.025, "upper": 0.975}
 
 
@@ -130,7 +130,7 @@ def _constant_catch(limits: pl.DataFrame, schedule: Schedule) -> pl.DataFrame:
         limits.join(periods, how="cross")
         .filter(pl.col("year") <= pl.col("last_year"))
         .group_by("limit", "p_star", "first_year", "last_year")
-        .agg(pl.col("catch", *advice.AMOUNTS).mean())
+        .agg(pl.col("catch", *AMOUNTS).mean())
         .sort("p_star", "last_year", descending=[True, False])
     )
 

@@ -38,8 +38,11 @@ def _constant_f(given: Conditions, scenario: AtReferenceF | AtSpr | AtF) -> Arra
 
 def _f_at_spr(given: Conditions, spr: float) -> Array:
     """The fleets that are held take their part of the spawning potential first."""
-    mortality = given.stock.natural_mortality + given.held_landings_f + given.held_discard_f
-    stock = given.stock._replace(natural_mortality=mortality)
+    stock = given.stock._replace(
+        natural_mortality=given.other_mortality,
+        landings_selectivity=given.selectivity,
+        discard_selectivity=0,
+    )
     share: Array = spr * given.phi0 / unfished_ssb_per_recruit(stock)
     f = f_at_spr(stock, share, given.max_f)
     return np.where(np.isnan(f), np.where(share < 1, given.max_f, 0), f)

@@ -20,6 +20,7 @@ class History(NamedTuple):
     recruitment_deviation: Array  # year
     stream_f: Array  # stream, year
     stream_selectivity: Array  # stream, age: in the last year
+    stream_weight: Array  # stream, age: of one fish in the last year
     survivors: Array  # age: at the start of the year after the last, with no recruits yet
 
 
@@ -33,14 +34,16 @@ class Stocks(NamedTuple):
     def of(cls, model: Model, values: Floats, state: State) -> "Stocks":
         """`values` are all parameters, and `state` is the model's at those values."""
         n, landed = model.n_years, [stream.landed for stream in model.streams]
+        weights = model.removal_weights(state)
         history = History(
             ssb=state.ssb[:n],
             recruits=state.numbers[:n, 0],
             f=state.f_at_age[:n].max(axis=1),
-            landings=state.catch[landed, :n].sum(axis=0) @ model.data.biology.landed_weight,
+            landings=(state.catch * weights)[landed, :n].sum(axis=(0, 2)),
             recruitment_deviation=model.unpack(values).recruitment_deviation[:n],
             stream_f=state.f[:, :n],
             stream_selectivity=state.selectivity[model.data.removals.curve[:, n - 1]],
+            stream_weight=weights[:, n - 1],
             survivors=np.append(0, state.numbers[n, 1:]),
         )
         return cls(regime(model, values, state), history).taken(np.newaxis)

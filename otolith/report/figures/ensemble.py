@@ -1,0 +1,95 @@
+"""Figures of an ensemble. Each takes its tables, and the units from its run.json."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+from matplotlib.figure import Figure
+
+from otolith.report.style import GREY, INK, PALETTE, panels, year_axis
+
+Tables, Units = Mapping[str, pl.DataFrame], Mapping[str, str]
+
+LABELS = {
+    "f_msy": "F_MSY",
+    "ssb_msy": "SSB_MSY",
+    "msy": "MSY",
+    "msst": "MSST",
+    "f_current_over_f_msy": "Current F / F_MSY",
+    "ssb_over_ssb_msy": "SSB / SSB_MSY",
+    "ssb_over_msst": "SSB / MSST",
+}
+_F, _SSB = "f_current_over_f_msy", "ssb_over_msst"
+
+
+def status(tables: Tables, units: Units) -> Figure:
+    runs, base = tables["runs"].filter("kept"), _base(tables)
+    figure, (axes,) = panels(height=3.6)
+    axes.plot(runs[_F], runs[_SSB], "o", ms=2.5, mew=0, alpha=min(1, 0.15 + 200 / runs.height))
+    axes.plot(base[_F], base[_SSB], "D", ms=6, color=PALETTE[1], mec=INK)
+    axes.axvline(1, color=INK, lw=0.8)
+    axes.axhline(1, color=INK, lw=0.8)
+    for overfishing, x, across in ((False, 0.01, "left"), (True, 0.99, "right")):
+        for overfished, y, down in ((False, 0.99, "top"), (True, 0.02, "bottom")):
+            within = ((runs[_F] > 1) == overfishing) & ((runs[_SSB] < 1) == overfished)
+            share = f"{within.sum() / runs.height:.1%}"
+            axes.text(x, y, share, transform=axes.transAxes, ha=across, va=down, weight="bold")
+    axes.set_xlim(0, max(axes.get_xlim()[1], 1.25))
+    axes.set_ylim(0, max(axes.get_ylim()[1], 1.25))
+    axes.set(xlabel=LABELS[_F], ylabel=LABELS[_SSB])
+    return figure
+
+
+def benchmarks(tables: Tables, units: Units) -> Figure:
+    runs, base = tables["runs"].filter("kept"), _base(tables)
+    unit = {"f_msy": "per year", "ssb_msy": units["ssb"], "msy": units["yield"]}
+    names = [name for name in LABELS if name != "msst"]
+    figure, axes = panels(len(names), columns=3, height=1.7)
+    for panel, name in zip(axes, names, strict=True):
+        values = runs[name].to_numpy()
+        # A few far runs would squeeze all the rest into one bar.
+        low, high = np.quantile(values, [0.002, 0.998]) * [1 - 1e-6, 1 + 1e-6]
+        panel.hist(values, 40, (low, high), histtype="stepfilled", alpha=0.45)
+        panel.axvline(np.median(values), color=PALETTE[0], ls="--")
+        panel.axvline(base[name], color=INK, lw=1)
+        panel.set_title(f"{LABELS[name]} ({unit[name]})" if name in unit else LABELS[name])
+        panel.set_yticks([])
+        panel.spines["left"].set_visible(False)
+        panel.locator_params(axis="x", nbins=4)
+    return figure
+
+
+def time_series(tables: Tables, units: Units) -> Figure:
+    titles = {"ssb_over_msst": "SSB / MSST", "f_over_f_msy": "F / F_MSY"}
+    figure, axes = panels(len(titles))
+    for panel, (name, title) in zip(axes, titles.items(), strict=True):
+        rows = tables["time_series"].filter(quantity=name)
+        panel.fill_between(rows["year"], rows["lower"], rows["upper"], alpha=0.2, lw=0)
+        panel.plot(rows["year"], rows["median"], ls="--", color=PALETTE[0])
+        panel.plot(rows["year"], rows["base"], color=INK, lw=1)
+        panel.axhline(1, color=GREY, lw=0.8)
+        panel.set(title=title, ylim=(0, None))
+        year_axis(panel)
+    return figure
+
+
+def stability(tables: Tables, units: Units) -> Figure:
+    runs = tables["runs"].filter("kept")
+    figure, (axes,) = panels()
+    count = np.arange(1, runs.height + 1)
+    for name in tables["precision"]["quantity"]:
+        values = runs[name].to_numpy() - runs[name].mean()
+        sd = np.sqrt(np.abs(np.cumsum(values**2) / count - (np.cumsum(values) / count) ** 2))
+        axes.plot(count[2:], sd[2:] / sd[-1], lw=1, label=LABELS[name])
+    axes.axhspan(0.95, 1.05, color=GREY, alpha=0.15, lw=0)
+    axes.set(xlabel="Runs kept", ylabel="SD so far / final SD", ylim=(0.7, 1.3), xlim=(0, None))
+    if axes.lines:
+        axes.legend(ncols=5, loc="upper right", fontsize=8)
+    return figure
+
+
+def _base(tables: Tables) -> dict[str, float]:
+    return dict(tables["benchmarks"].select("quantity", pl.col("base").fill_null(np.nan)).rows())
+
+
+FIGURES = {draw.__name__: draw for draw in (status, benchmarks, time_series, stability)}
