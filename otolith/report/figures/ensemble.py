@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from otolith.report.style import GREY, INK, PALETTE, panels, year_axis
 
-Tables, Units = Mapping[str, pl.DataFrame], Mapping[str, str]
+Tables = Mapping[str, pl.DataFrame]
+Units = Mapping[str, str]
 
 LABELS = {
     "f_msy": "F_MSY",
@@ -49,7 +50,7 @@ def benchmarks(tables: Tables, units: Units) -> Figure:
         values = runs[name].to_numpy()
         # A few far runs would squeeze all the rest into one bar.
         low, high = np.quantile(values, [0.002, 0.998]) * [1 - 1e-6, 1 + 1e-6]
-        panel.hist(values, 40, (low, high), histtype="stepfilled", alpha=0.45)
+        panel.hist(values, 40, range=(low, high), histtype="stepfilled", alpha=0.45)
         panel.axvline(np.median(values), color=PALETTE[0], ls="--")
         panel.axvline(base[name], color=INK, lw=1)
         panel.set_title(f"{LABELS[name]} ({unit[name]})" if name in unit else LABELS[name])

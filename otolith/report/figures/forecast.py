@@ -1,5 +1,6 @@
 """Figures of a forecast. Each takes its tables, and the units from its run.json."""
 
+import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
@@ -29,7 +30,7 @@ def projections(tables: Tables, units: Units) -> Figure:
             past = pl.concat(t.select("year", pl.col(name) * 1.0) for t in (history, rows.head(1)))
             panel.plot(past["year"], past[name], color=INK, lw=1)
         if ratio := {"ssb": "ssb_over_ssb_msy", "f": "f_over_f_msy"}.get(name):
-            panel.axhline((rows[name] / rows[ratio]).fill_nan(None).mean() or 0, color=GREY, ls=":")
+            panel.axhline(np.nanmean(rows[name] / rows[ratio]), color=GREY, ls=":")
         panel.set(title=title, ylim=(0, 1 if name == "p_rebuilt" else None))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         year_axis(panel)
