@@ -24,7 +24,7 @@ from otolith.project.fitting import write_results
 from otolith.project.model_runs import Request, drawn, request
 from otolith.schemas.errors import FitError, SettingsError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.settings import Overrides, parse_settings
+from otolith.schemas.settings import Overrides
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,7 +103,8 @@ def ensemble_of(
         raise SettingsError("Give --workers or --scheduler, not both: a cluster has its own.")
     if workers is not None and workers < 1:
         raise SettingsError(f"--workers {workers}: give 1 or more.")
-    settings = check_ensemble(asked.package)
+    # Mistakes in the settings show before the fit, not after it.
+    settings = variation_of(asked.package, build_model(asked.package, Ledger()), Ledger()).settings
     if asked.folder is None:
         return _made(asked, settings, None, workers, scheduler, progress)
     checkpoint = store.Checkpoint(
@@ -117,14 +118,6 @@ def ensemble_of(
     return done
 
 
-def check_ensemble(package: Package) -> EnsembleSettings:
-    """Raise every problem that `[ensemble]` has with the model, without a fit."""
-    written = package.settings.get("ensemble", {})
-    settings = parse_settings(EnsembleSettings, written, package.origin, under=("ensemble",))
-    variation_of(package, build_model(package, Ledger()), settings, Ledger())
-    return settings
-
-
 def _made(
     asked: Request,
     settings: EnsembleSettings,
@@ -136,7 +129,7 @@ def _made(
     package, ledger = asked.package, asked.ledger
     with threadpool_limits(1):  # as in the workers, so that no digit depends on the cores
         fit = fit_package(package, ledger)
-        variation = variation_of(package, fit.model, settings, ledger)
+        variation = variation_of(package, fit.model, ledger)
         refitter = Refitter.of(fit, variation)
     if not variation.draws:
         ledger.warn(

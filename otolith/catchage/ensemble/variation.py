@@ -23,6 +23,7 @@ from otolith.catchage.model import COMPOSITION_TABLES, CompositionTable, Model
 from otolith.package.contents import Package
 from otolith.schemas.errors import Problems, SettingsError
 from otolith.schemas.ledger import Ledger
+from otolith.schemas.settings import parse_settings
 from otolith.schemas.units import log_se
 from otolith.schemas.wording import listing, nearest, spans
 
@@ -113,10 +114,10 @@ def _multinomial(random: np.random.Generator, comps: Array, sizes: Integers) -> 
     return np.asarray(observed)
 
 
-def variation_of(
-    package: Package, model: Model, settings: EnsembleSettings, ledger: Ledger
-) -> Variation:
-    """Check the settings against the model, listing every problem."""
+def variation_of(package: Package, model: Model, ledger: Ledger) -> Variation:
+    """Raises every problem that the package's `[ensemble]` has."""
+    written = package.settings.get("ensemble", {})
+    settings = parse_settings(EnsembleSettings, written, package.origin, under=("ensemble",))
     problems, draws, cells = Problems(), {}, {}
     fixes: dict[str, str] = {}
     for key, name, each, possible in _draws(settings):
