@@ -12,9 +12,22 @@ if TYPE_CHECKING:
     from otolith.examples.start import init
     from otolith.package.contents import Package
     from otolith.package.folder import read_package
+    from otolith.project.comparison import Difference, diff
+    from otolith.project.compositions_table import CompositionsResult, comps
+    from otolith.project.diagnosing import Diagnosis, diagnose
     from otolith.project.exchange import Exchanged, export, import_model
     from otolith.project.fitting import Fit, fit
     from otolith.project.indices_table import IndexResult, index
+    from otolith.project.life_history_fish import SamplesResult, samples
+    from otolith.project.life_history_tables import (
+        LifeHistoryResult,
+        ageing_error,
+        fecundity,
+        growth,
+        natural_mortality,
+        ogive,
+        weight_length,
+    )
     from otolith.project.querying import query
     from otolith.project.recreational_calibrate import Calibrated, calibrate
     from otolith.project.recreational_mrip import MripTable, mrip
@@ -35,9 +48,22 @@ _HOMES = {
     "examples.start": ["init"],
     "package.contents": ["Package"],
     "package.folder": ["read_package"],
+    "project.comparison": ["Difference", "diff"],
+    "project.compositions_table": ["CompositionsResult", "comps"],
+    "project.diagnosing": ["Diagnosis", "diagnose"],
     "project.exchange": ["Exchanged", "export", "import_model"],
     "project.fitting": ["Fit", "fit"],
     "project.indices_table": ["IndexResult", "index"],
+    "project.life_history_fish": ["SamplesResult", "samples"],
+    "project.life_history_tables": [
+        "LifeHistoryResult",
+        "ageing_error",
+        "fecundity",
+        "growth",
+        "natural_mortality",
+        "ogive",
+        "weight_length",
+    ],
     "project.querying": ["query"],
     "project.recreational_calibrate": ["Calibrated", "calibrate"],
     "project.recreational_mrip": ["MripTable", "mrip"],
@@ -57,11 +83,15 @@ _HOMES = {
 
 __all__ = [
     "Calibrated",
+    "CompositionsResult",
     "DataError",
+    "Diagnosis",
+    "Difference",
     "Exchanged",
     "Fit",
     "FitError",
     "IndexResult",
+    "LifeHistoryResult",
     "MripTable",
     "OtolithError",
     "OtolithWarning",
@@ -69,25 +99,36 @@ __all__ = [
     "Package",
     "Removals",
     "Run",
+    "SamplesResult",
     "SettingsError",
     "Trace",
     "__version__",
+    "ageing_error",
     "calibrate",
     "check",
+    "comps",
+    "diagnose",
+    "diff",
     "discards",
     "export",
+    "fecundity",
     "fit",
+    "growth",
     "import_model",
     "index",
     "init",
     "landings",
     "mrip",
+    "natural_mortality",
+    "ogive",
     "query",
     "read_package",
     "run",
+    "samples",
     "series",
     "tidy",
     "trace",
+    "weight_length",
 ]
 
 

@@ -1,5 +1,7 @@
 """The `otolith` command. Heavy libraries load only once a command starts."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -15,8 +17,9 @@ from otolith.version import __version__
 
 _ORDER = (
     *("init", "check", "run", "fit", "diagnose", "ensemble", "forecast", "report"),
-    *("export", "import", "diff", "bridge", "trace", "sql"),
-    *("index", "mrip", "calibrate", "comps", "growth", "landings", "discards", "series", "tidy"),
+    *("export", "import", "diff", "bridge", "trace", "sql", "schema"),
+    *("tidy", "landings", "discards", "mrip", "calibrate", "series", "index", "samples", "comps"),
+    *("growth", "weight-length", "ogive", "fecundity", "natural-mortality", "ageing-error"),
 )
 
 app = typer.Typer(
@@ -52,6 +55,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     # No matrix here gains from threads, and on a busy machine they slow a fit many times over.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting among the libraries' own objects, as they load and at exit, costs half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows log file may not hold every name
             stream.reconfigure(errors="backslashreplace")

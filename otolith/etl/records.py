@@ -29,6 +29,8 @@ class Records:
     ledger: Ledger
     preambles: Mapping[str, list[str]]
     """The title lines above the header of each file."""
+    label: str = ""
+    """What to call the source in a message: its section of the project file, or its files."""
     headings: tuple[str, ...] = ()
     """The files' columns, as written."""
     dot_may_group: bool = False
@@ -51,12 +53,13 @@ class Records:
         found = column_name(name)
         if found not in self.schema:
             offer = nearest(found, [known for known in self.schema if not known.startswith("_")])
-            raise SettingsError(f'{self.about}: {self.name} has no column "{name}". {offer}')
+            where = f"{self.about}: {self.name}" if self.in_project else self.label
+            raise SettingsError(f'{where} has no column "{name}". {offer}')
         if number and not self.schema[found].is_numeric():
-            raise SettingsError(
-                f'{self.about}: "{name}" is read as text. '
-                f'Add it to numbers = ["{name}"] under [sources.{self.name}].'
-            )
+            remedy = f"Give --read numbers=['{name}']."
+            if self.in_project:
+                remedy = f'Add it to numbers = ["{name}"] under {self.label}.'
+            raise SettingsError(f'{self.about}: "{name}" is read as text. {remedy}')
         return found
 
     def has(self, column: str) -> bool:
@@ -71,12 +74,15 @@ class Records:
     @property
     def about(self) -> str:
         """What to call these records in a message."""
-        return self.ledger.product or f"[sources.{self.name}]"
+        return (self.in_project and self.ledger.product) or self.label
+
+    @property
+    def in_project(self) -> bool:
+        return self.label.startswith("[sources.")
 
     def derive(self, **columns: str) -> "Records":
         """Add or replace columns, each given as SQL. Users' text must be quoted first."""
-        replaced = [name for name in columns if name in self.schema]
-        kept = f"* EXCLUDE ({identifiers(replaced)})" if replaced else "*"
+        kept = f"COLUMNS(lambda name: name NOT IN ({literals(columns)}))"
         added = ", ".join(f"{sql} AS {identifier(name)}" for name, sql in columns.items())
         return replace(self, sql=f"SELECT {kept}, {added} FROM ({self.sql})")
 
@@ -133,7 +139,7 @@ class Records:
                 most=50,
             )
             raise DataError(
-                f"[sources.{self.name}]: no fleet is named or has the gear {codes}.\n"
+                f"{self.label}: no fleet is named or has the gear {codes}.\n"
                 "Add each code to gears = [...] under its [fleets.NAME], or set it aside with a "
                 'filter. If the source is all one fleet, give it constants = { fleet = "NAME" }.'
             )

@@ -16,7 +16,7 @@ from otolith.etl.warehouse import SourceFile, Warehouse, find_files
 from otolith.schemas.contract import FILE, LINE, Contract
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.settings import Overrides, parse_settings, with_overrides
+from otolith.schemas.settings import Overrides, overrides_by_key, parse_settings, with_overrides
 from otolith.schemas.source import Source
 from otolith.schemas.wording import nearest
 
@@ -46,7 +46,10 @@ class Scratch:
         `--read decimal=,` gives them."""
         paths = paths_in(data)
         given = with_overrides({**(settings or {}), "path": paths or name}, read)
-        request = Request(parse_settings(kind, given, "--read"), None, adjustable)
+        own = {key[:1] for key in overrides_by_key(read)}
+        request = Request(
+            parse_settings(kind, given, lambda key: "--read" * (key[:1] in own)), None, adjustable
+        )
         files = [SourceFile(name, data, "")]
         if paths:
             files = find_files(request, Path(), self._ledger.about(source=name))

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,11 +16,11 @@ from otolith.etl.reading.ingest import Part, ingest, reading
 from otolith.etl.reading.request import Request
 from otolith.etl.records import Records
 from otolith.etl.screening import screened
-from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError, Problems
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.source import Source
-from otolith.sql.engine import Connection, connect, identifier, literal, path_literal
+from otolith.schemas.wording import listing
+from otolith.sql.engine import Connection, connect, identifier, literals, path_literal, query
 from otolith.version import __version__
 
 FORMAT = 1
@@ -68,7 +69,11 @@ class Warehouse:
         ledger = self._ledger.about(
             source=name, amount=source.amount_column, unit=source.amount_unit
         )
-        listed = [[part.name, part.parquet, part.first_line] for part in parts]
+        # One scan for many files: a union of hundreds takes a quarter of a second to plan.
+        listed = [
+            [[part.name, part.parquet, part.first_line] for part in alike]
+            for _, alike in groupby(parts, key=lambda part: part.stored)
+        ]
         create_view(self._connection, rows_view(name), rows_sql(self.folder, listed))
         preambles = {part.name: part.preamble for part in parts}
         rows = Records(
@@ -76,6 +81,7 @@ class Warehouse:
         )
         rows = replace(
             rows,
+            label=f"[sources.{name}]" if request.section else listing((f.name for f in files), 2),
             headings=tuple(dict.fromkeys(name for part in parts for name in part.headings)),
             dot_may_group=any(part.dot_may_group for part in parts),
         )
@@ -182,14 +188,21 @@ def rows_view(source: str) -> str:
     return f"{source} as read"
 
 
-def rows_sql(folder: Path, parts: list[list[Any]]) -> str:
-    return " UNION ALL BY NAME ".join(
-        f"""SELECT * EXCLUDE ({LINE}, _blank), {literal(name)} AS {FILE},
-            coalesce({LINE}, file_row_number + {int(first_line)}) AS {LINE}
-        FROM read_parquet({path_literal(folder / RECORDS / parquet)}, hive_partitioning = false)
-        WHERE NOT _blank"""
-        for name, parquet, first_line in parts
-    )
+def rows_sql(folder: Path, scans: list[list[list[Any]]]) -> str:
+    """`scans` lists runs of parts with the same columns: a name, a file and a first line each."""
+    selects = []
+    for scan in scans:
+        names, files, first_lines = zip(*scan, strict=True)
+        paths = ", ".join(path_literal(folder / RECORDS / file) for file in files)
+        selects.append(
+            query(
+                "reading/rows",
+                names=literals(names),
+                paths=paths,
+                first_lines=literals(map(int, first_lines)),
+            )
+        )
+    return " UNION ALL BY NAME ".join(selects)
 
 
 def create_view(connection: Connection, name: str, sql: str) -> None:

@@ -88,11 +88,15 @@ class Contract:
             return table
         from pandera.errors import SchemaErrors  # slow to import, and a cached run needs none
 
-        try:
-            self._schema().validate(table.select(self.names), lazy=True)
-        except SchemaErrors as failure:
-            raise DataError(*self._problems(failure.failure_cases, table, origin)) from None
-        return table
+        # Checking column by column costs milliseconds each, so it is done only to explain.
+        for schema in (self._all_at_once, self._by_column):
+            try:
+                schema().validate(table.select(self.names), lazy=True)
+            except SchemaErrors as failure:
+                cases = failure.failure_cases
+            else:
+                return table
+        raise DataError(*self._problems(cases, table, origin))
 
     def conformed(self, table: pl.DataFrame, origin: str) -> pl.DataFrame:
         """The shaping of `validate` without its checks, for a table that has passed them."""
@@ -109,23 +113,29 @@ class Contract:
             conformed.append(values.alias(column.name))
         return pl.DataFrame([*conformed, *table.drop(self.names, strict=False)])
 
-    def _schema(self) -> "pa.DataFrameSchema":
+    def _all_at_once(self) -> "pa.DataFrameSchema":
         import pandera.polars as pa
 
-        def check(rule: Rule) -> pa.Check:
-            holds = rule.holds.fill_null(True)
-            return pa.Check(lambda data: data.lazyframe.select(holds), error=rule.otherwise)
+        rules = [*(rule for column in self.columns for rule in _limits(column)), *self.rules]
+        filled = [
+            pl.col(column.name).is_not_null() for column in self.columns if not column.nullable
+        ]
+        holds = pl.all_horizontal(True, *filled, *(rule.holds.fill_null(True) for rule in rules))
+        return pa.DataFrameSchema(checks=[_check(Rule(holds, ""))], unique=list(self.key) or None)
+
+    def _by_column(self) -> "pa.DataFrameSchema":
+        import pandera.polars as pa
 
         columns = {
             column.name: pa.Column(
                 DTYPES[column.type],
-                checks=[check(rule) for rule in _limits(column)],
+                checks=[_check(rule) for rule in _limits(column)],
                 nullable=column.nullable,
             )
             for column in self.columns
         }
         return pa.DataFrameSchema(
-            columns, checks=[check(rule) for rule in self.rules], unique=list(self.key) or None
+            columns, checks=[_check(rule) for rule in self.rules], unique=list(self.key) or None
         )
 
     def _problems(self, cases: pl.DataFrame, table: pl.DataFrame, origin: str) -> list[str]:
@@ -156,6 +166,13 @@ class Contract:
         cell = [f"{name} {first[name]}" for name in self.key if first[name] != usual[name]]
         more = f" (and {counted(rows.height - 1, 'more row')})" if rows.height > 1 else ""
         return ", ".join([origin, *cell]) + more
+
+
+def _check(rule: Rule) -> "pa.Check":
+    import pandera.polars as pa
+
+    holds = rule.holds.fill_null(True)
+    return pa.Check(lambda data: data.lazyframe.select(holds), error=rule.otherwise)
 
 
 def _cast(values: pl.Series, column: Column, origin: str) -> pl.Series:

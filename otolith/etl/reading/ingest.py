@@ -16,10 +16,12 @@ from otolith.etl.reading.delimited import DelimitedFile
 from otolith.etl.reading.files import first_bytes, unpacked
 from otolith.etl.reading.request import Request
 from otolith.etl.reading.sheet import Sheet
+from otolith.schemas.contract import Column
 from otolith.schemas.errors import DataError
 from otolith.sql.engine import Connection, connect, identifier, literal, path_literal, query
 
 _SAMPLE_ROWS = 5_000
+_FROM_DATE = ("year", "month")
 _SQL_TYPES = {
     "string": "VARCHAR",
     "integer": "BIGINT",
@@ -41,6 +43,8 @@ class Part:
     headings: list[str]
     columns: list[str]
     """The columns that the file has."""
+    stored: list[str]
+    """The name and type of each column in the Parquet file."""
     records: int
     bad_records: int
     preamble: list[str]
@@ -144,6 +148,7 @@ def _write(sheet: Sheet, request: Request, connection: Connection, target: Path)
         sheet.first_line,
         sheet.headings,
         [field.column.name for field in fields],
+        [f"{name} {column.type}" for name, column in _stored(fields, request).items()],
         records,
         bad,
         sheet.preamble,
@@ -170,10 +175,8 @@ def _typed_records(
         if found := faults.checks(field, f"t{i}", f"v{i}", may_be_empty=from_date):
             conditions += [f"({condition})" for condition, _ in found]
             described.append(faults.fault(field, f"t{i}", found))
-    columns = {column.name: column for column in request.contract.columns}
-    columns |= {field.column.name: field.column for field in fields}
     outputs = []
-    for name, column in columns.items():
+    for name, column in _stored(fields, request).items():
         ways = [f"v{position[name]}"] if name in position else []
         if ways and column.choices:
             cases = " ".join(f"WHEN {literal(c.lower())} THEN {literal(c)}" for c in column.choices)
@@ -199,7 +202,9 @@ def _typed_records(
     )
 
 
-_FROM_DATE = ("year", "month")
+def _stored(fields: list[Field], request: Request) -> dict[str, Column]:
+    columns = [*request.contract.columns, *(field.column for field in fields)]
+    return {column.name: column for column in columns}
 
 
 def _year_is_optional(request: Request) -> bool:
