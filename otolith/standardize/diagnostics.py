@@ -103,7 +103,8 @@ class Diagnostics:
         rows = []
         for part in self._parts:
             fit, errors = part.fit, np.sqrt(part.fit.covariance.diagonal())
-            for (name, coding), place in zip(part.codings.items(), fit.places, strict=False):
+            for name, coding in part.codings.items():
+                place = part.places[name]
                 named = list(zip(coding.names, fit.parameters[place], errors[place], strict=True))
                 for term, columns in coding.columns.items():
                     if not self._sample.is_confidential(term):
@@ -165,11 +166,8 @@ class Diagnostics:
             means = self._index.means if held == terms else self._refitted(self._sample, held)
             if means:
                 estimate = estimates(means, self._settings)[means.codes]
-                last = means.parts[-1]
-                effect = (
-                    means.gradients[-1][:, last.fit.places[0]]
-                    @ last.fit.parameters[last.fit.places[0]]
-                )
+                last, place = means.parts[-1], means.parts[-1].fit.places[0]
+                effect = means.gradients[-1][:, place] @ last.fit.parameters[place]
                 step = {
                     "step": "year" if added == YEAR else f"with {':'.join(added)}",
                     "year": self._sample.years[means.codes],

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import linalg
@@ -33,6 +33,8 @@ class Fit(ABC):
     """One for each linear predictor. A dispersion is a predictor with only an intercept."""
     parameters: Array
     """The coefficients of each design in turn."""
+    is_lognormal: ClassVar[bool] = False
+    """If so, the last parameter is the variance of the logarithm."""
     cautions: tuple[str, ...] = ()
     """What the analyst should know, such as a parameter on a bound."""
 

@@ -191,6 +191,7 @@ class Lognormal(Glm):
     """y = ln(catch rate) = Xb + e. The last parameter is the variance of e, RSS / (n - k)."""
 
     family = families.Gaussian()
+    is_lognormal = True
 
     def __init__(
         self, design: Design, y: Array, offset: Array | float = 0.0, *, dense: bool = False

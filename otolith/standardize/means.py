@@ -31,8 +31,8 @@ class _Grid:
     years: Design
     """Marks the year of each."""
     weights: Array
-    designs: list[list[Design]]
-    """For each part, the design of each of its codings."""
+    designs: list[dict[str, Design]]
+    """For each part, the design of each linear predictor."""
     certain: Array
     """What to add to the logit of presence."""
 
@@ -68,11 +68,9 @@ class Means:
         for grid in self._kept or self._grids():
             rate, slopes = self._predicted(grid, parameters)
             for part, total, designs in zip(self.parts, totals, grid.designs, strict=True):
-                for name, design, place in zip(
-                    part.codings, designs, part.fit.places, strict=False
-                ):
-                    total[:, place] += grid.years.cross(design, rate * slopes[name])
-                if _is_lognormal(part):
+                for name, design in designs.items():
+                    total[:, part.places[name]] += grid.years.cross(design, rate * slopes[name])
+                if part.fit.is_lognormal:
                     total[:, -1] += grid.years.totals(rate) / 2
         return [total / self.estimate[:, None] for total in totals]
 
@@ -82,8 +80,8 @@ class Means:
         """Each reference record's weighted catch rate, and its log's slope in each predictor."""
         rate, slopes = grid.weights, dict[str, Array | float]()
         for part, values, designs in zip(self.parts, parameters, grid.designs, strict=True):
-            for name, design, place in zip(part.codings, designs, part.fit.places, strict=False):
-                eta = design.times(values[place])
+            for name, design in designs.items():
+                eta = design.times(values[part.places[name]])
                 if name == "presence":
                     share = special.expit(eta + grid.certain)
                     rate, slopes[name] = rate * share, 1 - share
@@ -91,7 +89,7 @@ class Means:
                     share = special.expit(-eta)
                     rate, slopes[name] = rate * share, share - 1
                 else:
-                    half_variance = values[-1] / 2 if _is_lognormal(part) else 0
+                    half_variance = values[-1] / 2 if part.fit.is_lognormal else 0
                     rate, slopes[name] = rate * np.exp(eta + half_variance), 1.0
         return rate, slopes
 
@@ -103,7 +101,7 @@ class Means:
             used = sorted({name for c in codings for term in c.terms for name in term} - {"year"})
             if any(name in sample.covariates for name in used):
                 return sample, np.full(len(sample), 1 / len(sample)), sample.factors
-            _, first, counts = np.unique(sample.groups(tuple(used)), True, return_counts=True)
+            _, first, _, counts = np.unique_all(sample.groups(tuple(used)))
             return sample.take(first), counts / len(sample), sample.factors
         first, weights = _by_area(sample, areas) if areas else (np.zeros(1, np.intp), np.ones(1))
         varying = ["year", areas.factor] if areas else ["year"]
@@ -123,20 +121,20 @@ class Means:
                 self._certain(records),
             )
 
-    def _designs(self, part: Part, records: Sample) -> list[Design]:
+    def _designs(self, part: Part, records: Sample) -> dict[str, Design]:
         by_positives = (
             part.name == "positive" and self._settings.weighting == "positive-frequencies"
         )
         if by_positives:
             records = _at_means(records, part.coding.sample)
-        designs = []
-        for coding in part.codings.values():
+        designs = {}
+        for name, coding in part.codings.items():
             weights = {
                 factor: counts if by_positives else (counts > 0) * 1.0
                 for factor, counts in coding.counts.items()
                 if factor not in self._varying
             }
-            designs.append(coding.design_of(records, {f: w / w.sum() for f, w in weights.items()}))
+            designs[name] = coding.design_of(records, {f: w / w.sum() for f, w in weights.items()})
         return designs
 
     def _certain(self, records: Sample) -> Array:
@@ -157,10 +155,6 @@ def _at_means(records: Sample, of: Sample) -> Sample:
         for name, covariate in of.covariates.items()
     }
     return replace(records, covariates=covariates)
-
-
-def _is_lognormal(part: Part) -> bool:
-    return part.fit.designs[-1].names == ("sigma2",)
 
 
 def _by_area(sample: Sample, areas: AreaWeights) -> tuple[Codes, Array]:

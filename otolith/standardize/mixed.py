@@ -58,6 +58,8 @@ class RemlLognormal(RandomIntercept):
     q / (1 + n q), so every trial needs only those sums.
     """
 
+    is_lognormal = True
+
     def __init__(self, fixed: Glm, groups: Codes) -> None:
         super().__init__(fixed, groups)
         residual, ones = fixed.y - fixed.mu, np.ones(len(groups))

@@ -1,6 +1,7 @@
 """A family's parts: which records each takes, and which likelihood it fits to them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class Part:
     @property
     def coding(self) -> Coding:
         return self.codings[self.name]
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        """Where each linear predictor's coefficients are among the fit's parameters."""
+        return dict(zip(self.codings, self.fit.places, strict=False))
 
     @property
     def refittable(self) -> Refittable:
@@ -77,7 +83,7 @@ def fit_part(name: str, sample: Sample, terms: Terms, settings: Standardization)
         refuse_thin_cells(records, terms[name], settings.min_positives, zeros=name == "presence")
         fit = _fitted(name, records, codings, settings)
         if settings.random and isinstance(fit, Glm):
-            mixed = RemlLognormal if isinstance(fit, Lognormal) else Laplace
+            mixed = RemlLognormal if fit.is_lognormal else Laplace
             fit = mixed(fit, records.groups(settings.grouping))
     except (DataError, FitError) as error:
         where = "" if name == "catch" else f"In the {name} part: "

@@ -16,7 +16,7 @@ from otolith.standardize.settings import Standardization, Term
 CATCH, EFFORT = "_catch", "_effort"
 """The columns of a record's catch of the target, and of its effort."""
 
-_IDENTIFYING = re.compile("vessel|vess?l|boat|captain|skipper|permit|licen[cs]e|dealer")
+_IDENTIFYING = re.compile("vess?e?l|boat|captain|skipper|permit|licen[cs]e|dealer")
 
 
 def is_confidential(column: str, settings: Standardization) -> bool:

@@ -220,7 +220,7 @@ class Standardization(CvRules):
     """How many years the retrospective takes off, one at a time."""
     confidential: tuple[ColumnName, ...] = ()
     """Columns whose values are never shown, besides those named for a vessel, boat, captain,
-    permit, licence or dealer."""
+    skipper, permit, licence or dealer."""
     engine: Literal["auto", "statsmodels", "sparse"] = "auto"
     """`auto` uses statsmodels until records times coefficients pass 1 million."""
 

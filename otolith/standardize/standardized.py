@@ -107,11 +107,14 @@ def _estimable(sample: Sample, funnel: Funnel, settings: Standardization) -> Sam
         factor = sample.factors[name]
         if (gone := (factor.counts() > 0) & (factor.counts(kept) == 0)).any():
             what = "there is no index for" if name == "year" else "the model leaves out"
+            is_mean = settings.weighting == "observed" and name != "year"
             funnel.ledger.warn(
                 rule,
                 f"{what} {described(sample, name, gone)}, with fewer than "
                 f"{counted(fewest, 'positive record')} "
-                f"({counted(int(factor.counts()[gone].sum()), 'record')} set aside).",
+                f"({counted(int(factor.counts()[gone].sum()), 'record')} set aside)."
+                + " The estimate is a mean of the other records only."
+                * is_mean,
             )
     sample = sample.rows(kept)
     if settings.family in POSITIVES_ONLY:

@@ -113,23 +113,27 @@ def test_prepared_index_that_cannot_be_used(build, keys, table, words):
         build(ANNUAL + keys, {"table.csv": table})
 
 
-def test_seamap_tows_match_r(build, reference):
-    folder = reference / "indices" / "seamap_sa_trawl"
-    project = f"""{STOCK.replace("2000, 2010", "1989, 2015")}
-    [sources.tows]
-    kind = "catch_effort"
-    path = '{folder / "tows.csv"}'
-    columns = {{ catch = "southern_flounder_kg" }}
+def test_mrip_interviews_are_a_source(build, reference):
+    folder = reference / "mrip" / "microdata"
+    project = f"""{STOCK.replace("2000, 2010", "2018, 2018")}
+    [sources.trips]
+    kind = "mrip_trips"
+    path = '{folder / "trip_20181.csv.gz"}'
+    [sources.mrip]
+    kind = "mrip_catch"
+    path = '{folder / "catch_20181.csv.gz"}'
+    trips = "trips"
+    species = "RED GROUPER"
+    currency = "FES"
     [indices.handline]
-    source = "tows"
-    basis = "weight"
-    factors = ["season", "region"]
+    source = "mrip"
+    filters = [{{ rule = "guild", species = ["red grouper"], why = "Positive trips" }}]
     """
-    r = pl.read_csv(folder / "expected" / "delta_index.csv", infer_schema_length=None)
-    r = r.filter(case="southern_flounder", distribution="lognormal")
-    rows = build(project).package["indices"]
-    assert_allclose(rows["value"], r["relative_index"], rtol=1e-6)
-    assert_allclose(rows["cv"], r["cv_jackknife"], rtol=0.02)
+    made = build(project)
+    before, after = made.details["index_filters"][-2:]["n", "n_positive"].rows()
+    assert before[0] > 10 * before[1]
+    assert after == (before[1], before[1])
+    assert made.package["indices"]["basis"].to_list() == ["numbers"]
 
 
 def test_a_long_logbook_gets_its_zeros(build):

@@ -144,7 +144,7 @@ def test_nominal_and_pennington_means(fitted, expected, case):
     assert_allclose(result.table["nominal"], r["mean_cpue"], rtol=1e-8)
     ours = result.diagnostics["nominal"]
     assert_allclose(ours["se", "pennington_mean"], r["se_mean", "pennington_mean"], rtol=1e-7)
-    # A difference of two near-equal series. test_lo.py holds each series to 1e-12.
+    # A difference of two near-equal series. Another test holds each series to 1e-12.
     assert_allclose(ours["pennington_se"] ** 2, r["pennington_var"], rtol=1e-5)
 
 
@@ -220,14 +220,23 @@ def test_stephens_maccall_selects_the_same_trips(fitted, expected):
     assert tables["filters"]["n", "n_positive"].rows() == [(6678, 1058), (1058, 683)]
 
 
-def test_stephens_maccall_can_keep_every_positive_trip(reference):
+@pytest.mark.parametrize(
+    ("conventions", "words", "trips"),
+    [
+        ({"keep_positives": True}, "above 0.343,", 1433),
+        # As R's step() gives from the same 33 species.
+        ({"backward": True, "min_share": 0.025}, "22 species with deviance 3,597.03", None),
+    ],
+)
+def test_stephens_maccall_conventions(reference, conventions, words, trips):
     folder = reference / "indices" / "mrip_west_florida"
     result = index(
         folder / "trips.csv",
         catches=folder / "catch.csv",
         catch="total_catch",
         species="Red Grouper",
-        filters=[SELECTION | {"keep_positives": True}],
+        filters=[SELECTION | conventions],
         variance="delta",
     )
-    assert result.table["n"].sum() == 1433
+    assert words in result.ledger.filter(rule="Stephens-MacCall", action="assumed")["message"][0]
+    assert trips in (None, result.table["n"].sum())
