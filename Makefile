@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint docs clean
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -26,3 +26,6 @@ lint: .venv/installed
 
 clean:
 	rm -rf .venv demo dist
+
+docs: .venv/installed
+	$(BIN)/python docs/generate.py

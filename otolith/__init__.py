@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from otolith.project.recreational_mrip import MripTable, mrip
     from otolith.project.removals_tables import Removals, discards, landings, series
     from otolith.project.runner import Run, check, run
+    from otolith.project.schema import project_schema
     from otolith.project.tidy import tidy
     from otolith.project.tracing import Trace, trace
     from otolith.schemas.errors import (
@@ -69,6 +70,7 @@ _HOMES = {
     "project.recreational_mrip": ["MripTable", "mrip"],
     "project.removals_tables": ["Removals", "discards", "landings", "series"],
     "project.runner": ["Run", "check", "run"],
+    "project.schema": ["project_schema"],
     "project.tidy": ["tidy"],
     "project.tracing": ["Trace", "trace"],
     "schemas.errors": [
@@ -121,6 +123,7 @@ __all__ = [
     "mrip",
     "natural_mortality",
     "ogive",
+    "project_schema",
     "query",
     "read_package",
     "run",

@@ -193,9 +193,10 @@ def _without_duplicates(records: Records, request: Request) -> Records:
 
 def _warn_of_overlap(records: Records, request: Request) -> None:
     """With no key, a record that is in two files is the sign of downloads that overlap."""
-    if "year" in records.schema:
-        files = records.query(f"SELECT DISTINCT year, {FILE} FROM records")
-        if not files["year"].is_duplicated().any():
+    # Files are mostly cut by time or place, which is far quicker to see than whole records.
+    if cuts := [name for name in ("year", "month", "wave", "state") if name in records.schema]:
+        files = records.query(f"SELECT DISTINCT {identifiers(cuts)}, {FILE} FROM records")
+        if not files.drop(FILE).is_duplicated().any():
             return
     shared = records.query(query("reading/overlaps", row_hash=_row_hash(records)))
     for first, last, number in shared.iter_rows():

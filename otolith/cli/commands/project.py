@@ -116,3 +116,11 @@ def _brief(done: "Run") -> str:
     written = f"Package: {done.folder / 'package'}\nReport:  {done.folder / 'report.html'}"
     parts.append("Nothing has changed since the last run.\n" * done.unchanged + written)
     return "\n\n".join(parts)
+
+
+@app.command("schema")
+def schema_command() -> None:
+    """Print the project file's JSON Schema, for an editor."""
+    from otolith.project.schema import project_schema
+
+    typer.echo(json.dumps(project_schema(), indent=1))
