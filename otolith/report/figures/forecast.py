@@ -30,7 +30,7 @@ def projections(tables: Tables, units: Units) -> Figure:
             past = pl.concat(t.select("year", pl.col(name) * 1.0) for t in (history, rows.head(1)))
             panel.plot(past["year"], past[name], color=INK, lw=1)
         if ratio := {"ssb": "ssb_over_ssb_msy", "f": "f_over_f_msy"}.get(name):
-            panel.axhline(np.nanmean(rows[name] / rows[ratio]), color=GREY, ls=":")
+            panel.axhline(float(np.nanmean(rows[name] / rows[ratio])), color=GREY, ls=":")
         panel.set(title=title, ylim=(0, 1 if name == "p_rebuilt" else None))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         year_axis(panel)
