@@ -48,6 +48,11 @@ class Distribution(Settings):
         return self
 
     @property
+    def spread(self) -> float:
+        low, high = self.bounds or (0, 0)
+        return self.sd or (high - low) / 3.92
+
+    @property
     def support(self) -> tuple[float, float]:
         """The least and the greatest value that can be drawn."""
         low, high = self.bounds or (-float("inf"), float("inf"))

@@ -27,8 +27,6 @@ from otolith.schemas.settings import parse_settings
 from otolith.schemas.units import log_se
 from otolith.schemas.wording import listing, nearest, spans
 
-_LIMITS_APART = 2 * NormalDist().inv_cdf(0.975)
-
 
 @dataclass(frozen=True)
 class Variation:
@@ -93,7 +91,7 @@ def quantile(of: Distribution, chance: float) -> float:
     low, high = of.support
     if of.mean is None:
         return low + chance * (high - low)
-    mean, sd = of.mean, of.sd or (high - low) / _LIMITS_APART
+    mean, sd = of.mean, of.spread
     if logged := of.distribution == "lognormal":
         sd = log_se(sd / mean)
         mean, low, high = math.log(mean) - sd**2 / 2, math.log(low), math.log(high)
@@ -120,7 +118,7 @@ def variation_of(package: Package, model: Model, ledger: Ledger) -> Variation:
     settings = parse_settings(EnsembleSettings, written, package.origin, under=("ensemble",))
     problems, draws, cells = Problems(), {}, {}
     fixes: dict[str, str] = {}
-    for key, name, each, possible in _draws(settings):
+    for key, name, each, possible in draws_of(settings):
         with problems.gathered():
             try:
                 _check_possible(each, *possible)
@@ -133,7 +131,7 @@ def variation_of(package: Package, model: Model, ledger: Ledger) -> Variation:
     for key, names in (
         ("release_mortality", [name for g in settings.release_mortality for name in g.fleets]),
         ("q_trend", [name for group in settings.q_trend for name in group.indices]),
-        ("landings_multiplier", [n for k, n, _, _ in _draws(settings) if "multiplier" in k]),
+        ("landings_multiplier", [n for k, n, _, _ in draws_of(settings) if "multiplier" in k]),
     ):
         if twice := [name for name, count in Counter(names).items() if count > 1]:
             where = f"{package.origin}, ensemble.{key}"
@@ -156,7 +154,7 @@ def variation_of(package: Package, model: Model, ledger: Ledger) -> Variation:
     return Variation(model, settings, draws, fixes, cells, _removals_sd(package, model), sizes)
 
 
-def _draws(
+def draws_of(
     settings: EnsembleSettings,
 ) -> Iterator[tuple[str, str, Distribution, tuple[float, float]]]:
     """Each draw's key in the settings, its name, its distribution and its possible values."""
