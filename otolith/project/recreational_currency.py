@@ -17,7 +17,7 @@ from otolith.project.recreational_settings import RecreationalSection
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.periods import ALWAYS
-from otolith.schemas.units import Unit, factor
+from otolith.schemas.units import Unit
 from otolith.schemas.wording import listing
 
 
@@ -105,9 +105,8 @@ class Converter:
                     f"only one of {overlap.old} and {overlap.new} covers {listing(apart)}, so "
                     "their ratio is not one of currencies alone. Give `filters` in the overlap.",
                 )
-        scale = factor(old.unit or "fish", new.unit or "fish")
         ratios = overlap_ratios(
-            old.cells.with_columns(pl.col("value") * scale, pl.col("variance") * scale**2),
+            old.in_unit(new.unit).cells,
             new.cells,
             years=overlap.years,
             by=overlap.by,

@@ -32,7 +32,7 @@ from otolith.project.recreational_currency import Converter
 from otolith.project.recreational_records import SERIES_KINDS, in_domain, landed_fish, opener
 from otolith.project.recreational_settings import RecreationalSection
 from otolith.project.removals_supply import Draw
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import SettingsError
 from otolith.schemas.units import Unit, dimension, factor
 from otolith.schemas.wording import listing, spans
 from otolith.sql.engine import literal
@@ -58,28 +58,17 @@ class Making:
         self._calendar = wave_calendar(*draw.years, inputs.stock.start_month)
         self._by_weight = dimension(draw.unit or "fish") == "weight"
         self._unit: Unit | None = None
-        self._sampled_years: set[int] = set()
-        self._short_years: set[int] = set()
-        self._gapped_years: set[int] = set()
+        self._sampled_years: set[int] = set()  # by MRIP, so that no catch there means zero
+        self._short_years: set[int] = set()  # fishing years that run past a source's ends
+        self._gapped_years: set[int] = set()  # lacking a wave or a source, and warned of already
         self._last: Series | None = None
 
     def estimated(self) -> dict[str, Estimates]:
         """Each source's cells for the fleet, in one unit."""
         found = {name: self._estimates(name) for name in self._names}
-        self._unit = unit = found[self._names[0]].unit
-        for name, own in found.items():
-            if own.unit != unit:
-                if not (unit and own.unit) or dimension(unit) != dimension(own.unit):
-                    raise DataError(
-                        f"{self.draw.product}: {self._names[0]} is in {unit or 'trips'} and {name} "
-                        f"in {own.unit or 'trips'}, so they cannot be added. For weight, give the "
-                        "entry a unit, and set mean_weights under [recreational]."
-                    )
-                scale = factor(own.unit, unit)
-                cells = own.cells.with_columns(
-                    pl.col("value") * scale, pl.col("variance") * scale**2
-                )
-                found[name] = replace(own, cells=cells, unit=unit)
+        self._unit = min(found.values(), key=lambda own: own.cells.is_empty()).unit
+        with naming(self.draw.product):
+            found = {name: own.in_unit(self._unit) for name, own in found.items()}
         self.record(f"from {listing(found)}", pl.concat(own.cells for own in found.values()))
         return found
 
@@ -154,12 +143,9 @@ class Making:
 
     def _estimates(self, name: str) -> Estimates:
         records = in_domain(self.open_source(name, *SERIES_KINDS), self.open_source)
-        records = in_fishing_years(
-            records.filtered(self.draw.filters), self._inputs.stock.start_month
-        )
-        first, last = records.query(
-            "SELECT min(calendar_year), max(calendar_year) FROM records"
-        ).row(0)
+        records = records.filtered(self.draw.filters)
+        first, last = records.query("SELECT min(year), max(year) FROM records").row(0)
+        records = in_fishing_years(records, self._inputs.stock.start_month)
         records = records.in_years(self.draw.years)
         coverage, source, effort = coverage_of(records), records.source, None
         if coverage.height:
@@ -192,13 +178,11 @@ class Making:
                 f"{self.draw.product}: other fleets list their modes, but {fleet} has none. Add "
                 f"modes = [...] under [fleets.{fleet}]."
             )
-        # A mode that fleets share goes to each, which later takes its own part.
-        shared = {
-            mode: fleet if fleet in fleets else min(fleets)
-            for mode in ("for_hire",)
-            if parts(mode) <= owners.keys() and (fleets := {owners[part] for part in parts(mode)})
-        }
-        return with_fleets(records, shared | dict(owners)).of_fleet(fleet)
+        if "for_hire" not in owners and parts("for_hire") <= owners.keys():
+            # Two fleets share it. Each draws the records, and later takes its own part.
+            sharers = sorted(owners[part] for part in parts("for_hire"))
+            owners = {**owners, "for_hire": fleet if fleet in sharers else sharers[0]}
+        return with_fleets(records, owners).of_fleet(fleet)
 
     @cached_property
     def _fish(self) -> pl.DataFrame:
@@ -272,6 +256,4 @@ def _weighted_cv(cells: pl.DataFrame, series: Series) -> pl.Series:
     sources, cv, value = totals(cells, ["year", "source"]), pl.col("cv"), pl.col("value")
     weighted = pl.when(~cv.has_nulls()).then(stable_sum(cv * value) / stable_sum(value))
     years = sources.filter(value > 0).group_by("year").agg(cv=weighted)
-    return series.rows.select("year").join(years, on="year", how="left", maintain_order="left")[
-        "cv"
-    ]
+    return series.rows.drop("cv").join(years, "year", "left", maintain_order="left")["cv"]

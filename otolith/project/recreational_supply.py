@@ -143,7 +143,12 @@ class RecreationalSupplier(Supplier["RemovalsSection"]):
             message = (
                 f"{winner} stands in place of {source} for {described(rows, ['state', 'mode'])}."
             )
-            making.ledger.assume("precedence", message)
+            covered = making.coverage[winner]
+            if covered["state"].has_nulls() or "all" in covered["mode"]:
+                remedy = "Its records do not all give a state and a mode; `constants` can."
+                making.ledger.warn("precedence", f"{message} {remedy}")
+            else:
+                making.ledger.assume("precedence", message)
         return kept
 
     def _winners(self, claimed: Claims) -> Mapping[Place, str]:

@@ -126,6 +126,13 @@ def test_cvs_may_be_weighted_by_landings_and_precedence_reversed(build):
     assert rows[1986]["cv"] == pytest.approx((0.05 * 200 + 100) / 340)
 
 
+def test_a_survey_with_no_state_takes_every_state_but_not_quietly(build):
+    files = SURVEY_FILES | {"srhs.csv": "year,Area,Number\n1986,,200\n"}
+    made = build(project([1986, 1986], MRIP, SURVEYS, MERGED), files)
+    assert series(made)[1986]["value"] == 200 + 60
+    assert any("state VA, mode headboat in 1986" in warning for warning in made.ledger.warnings)
+
+
 def test_overlapping_surveys_are_never_added(build):
     with pytest.raises(DataError, match=r"only part of.*for_hire in 1985"):
         build(project([1985, 1986], MRIP, SURVEYS, MERGED), SURVEY_FILES)

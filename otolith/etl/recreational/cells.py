@@ -5,13 +5,13 @@ that total. So variances add up over cells, even those that share sampling units
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from otolith.etl.recreational.codes import within
 from otolith.schemas.errors import DataError
-from otolith.schemas.units import Unit
+from otolith.schemas.units import Unit, dimension, factor
 from otolith.schemas.wording import listing, spans
 
 CELLS = pl.Schema(
@@ -38,6 +38,19 @@ class Estimates:
     """`year` and the `COVERAGE` that the survey speaks for, in any fleet, with or without catch."""
     sampled: pl.DataFrame | None = None
     """`calendar_year`, `wave` and `state` of all the interviews, if the source has them."""
+
+    def in_unit(self, unit: Unit | None) -> "Estimates":
+        if self.unit == unit or self.cells.is_empty():
+            return replace(self, unit=unit)
+        if not (self.unit and unit) or dimension(self.unit) != dimension(unit):
+            raise DataError(
+                f"{self.cells['source'][0]} is in {self.unit or 'trips'}, and cannot be set beside "
+                f"a source in {unit or 'trips'}. For weight, give the entry a unit, and set "
+                "mean_weights under [recreational]."
+            )
+        scale = factor(self.unit, unit)
+        cells = self.cells.with_columns(pl.col("value") * scale, pl.col("variance") * scale**2)
+        return replace(self, cells=cells, unit=unit)
 
 
 def as_cells(table: pl.DataFrame, **constants: str | None) -> pl.DataFrame:
