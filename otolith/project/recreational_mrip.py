@@ -17,7 +17,13 @@ from otolith.etl.recreational import interviews, sizes
 from otolith.etl.recreational.catch import catch_variables, product_totals, trip_variables
 from otolith.etl.recreational.cells import PLACE
 from otolith.etl.recreational.design import Design
-from otolith.etl.recreational.domains import in_fishing_years, of_species, with_names, with_sites
+from otolith.etl.recreational.domains import (
+    in_fishing_years,
+    of_species,
+    with_names,
+    with_sites,
+    with_species_names,
+)
 from otolith.etl.recreational.mean_weights import weighed_fish, with_mean_weights
 from otolith.etl.recreational.microdata import Microdata, MripCatch, MripSizes, MripTrips, SinglePsu
 from otolith.etl.recreational.published import MripEstimates, effort_by_cell
@@ -279,8 +285,9 @@ class _Job:
             records = of_species(records, call.species)
         else:
             records = records.where("coalesce(sp_code, common) IS NOT NULL", rule="no fish")
-        pooled = literal(self._label)
-        return records.derive(species=pooled if call.pool_species else "coalesce(common, sp_code)")
+        if call.pool_species:
+            return records.derive(species=literal(self._label))
+        return with_species_names(records)
 
     @cached_property
     def _label(self) -> str:

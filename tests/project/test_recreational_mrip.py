@@ -215,6 +215,12 @@ def test_two_releases_of_one_wave_are_refused(write):
         mrip(twice)
 
 
+def test_a_renamed_species_stays_one_species():
+    rows = pl.read_csv(io.StringIO(CATCH.replace("COBIA,b", "LING,b")), infer_schema=False)
+    rows = rows.with_columns(sp_code=pl.col("common").replace({"COBIA": "1", "LING": "1"}))
+    assert mrip(rows, species="cobia").table.select("species", "released").rows() == [("LING", 160)]
+
+
 def test_a_missing_count_is_not_zero(write):
     with pytest.raises(DataError, match="line 4: there is no value for release"):
         mrip(write("c.csv", CATCH.replace("10,0,0,2,", "10,0,0,,")))

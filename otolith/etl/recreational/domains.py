@@ -43,6 +43,18 @@ def of_species(records: Records, species: Sequence[str]) -> Records:
     return records.where(species_sql(records, species), rule="other species, or no fish")
 
 
+def with_species_names(records: Records) -> Records:
+    """Add `species`: the common name, and the latest of them for a code that has had several."""
+    renamed = records.query(
+        """SELECT sp_code, arg_max(common, (year, wave, common)) FROM records
+        WHERE sp_code IS NOT NULL GROUP BY sp_code HAVING min(common) <> max(common) ORDER BY ALL"""
+    )
+    cases = " ".join(f"WHEN {literal(code)} THEN {literal(name)}" for code, name in renamed.rows())
+    return records.derive(
+        species=f"CASE sp_code WHEN NULL THEN '' {cases} ELSE coalesce(common, sp_code) END"
+    )
+
+
 def with_sites(records: Records, trips: Records) -> Records:
     """Catch or size records with the county and site of their trips. Closes the trips' account."""
     joined = replace(
