@@ -87,6 +87,8 @@ def calibrate(
 
     Give a table of `ratios`; or one `ratio` and its `variance`; or a table in the `new` currency,
     to estimate ratios from the `years` that it shares with `old`, which is `data` by default.
+    Those ratios are separate for each of `ratios_by`. A `trend` in them is `held` at its ends or
+    `extended`. `errors` are `paired` if both tables rest on the same interviews.
     """
     given = locals()
     call = parse_settings(_Call, {name: given[name] for name in _Call.model_fields}, "calibrate")

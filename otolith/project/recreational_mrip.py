@@ -115,6 +115,10 @@ def mrip(
 
     `keep` holds conditions such as `sub_reg = 6`. `domains` names conditions, and adds the column
     `domain`. Both, and `by`, may use `cnty` and `intsite` if there are trip files.
+
+    Each species has its own rows, unless `pool_species`. `single_psu` is the variance of a stratum
+    with one sampling unit: none, the unit's total squared, or the other strata's mean. `min_fish`
+    is the weighed fish that a level of the hierarchy needs.
     """
     given = locals() | {"domains": domains or {}}
     call = parse_settings(_Call, {name: given[name] for name in _Call.model_fields}, "mrip")
