@@ -147,7 +147,8 @@ def _new_settings(new: Package, keys: list[Key], package: Package) -> Package:
     settings = copy.deepcopy(dict(package.settings))
     for key in keys:
         _copy_setting(new.settings, settings, key)
-    return replace(package, settings={"model": {}} | settings)
+    settings.setdefault("model", {})
+    return replace(package, settings=settings)
 
 
 def _copy_setting(source: Mapping[str, Any], target: dict[str, Any], key: Key) -> None:

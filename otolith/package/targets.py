@@ -23,8 +23,8 @@ class Ss3Settings(Names):
     """Fleets or indices to add to an existing file in which some fleets have no match."""
     missing_cv: PositiveFloat | None = None
     """The CV to write for removals that have none. SS3 needs one on every row."""
-    spawning_month: Annotated[float, Field(ge=1, lt=13)] = 1
-    """For a new file: when spawning occurs, with 7 as mid-year."""
+    spawning_month: Annotated[float, Field(ge=1, lt=13)] | None = None
+    """For a new file, with 7 as mid-year. By default from `model.spawning_time`, or else 1."""
     sexes: Literal[-1, 1, 2] | None = None
     """For a new file: SS3's code. By default 2 if any table is by sex, and otherwise 1."""
     population_bins: tuple[PositiveFloat, Annotated[float, Field(ge=0)], PositiveFloat] | None = (

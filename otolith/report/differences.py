@@ -20,13 +20,21 @@ def by_series(changes: pl.DataFrame) -> pl.DataFrame:
             row[heading] = spans(years, 3) if years.len() else "yes" * bool(these.height)
         largest = max(revised["percent"].drop_nulls(), key=abs, default=None)
         counts = {"revised": revised.height, "flagged": revised["flagged"].sum()}
-        rows.append(row | counts | {"largest %": largest and round(largest, 1)})
+        rows.append(row | counts | {"largest %": largest})
     return pl.DataFrame(rows, infer_schema_length=None)
 
 
 def flagged_revisions(changes: pl.DataFrame) -> pl.DataFrame:
+    """A change in words, such as of currency, is given once with all of its years."""
     rows = changes.filter(_OF_DATA, "flagged", change="revised").drop("change", "flagged")
-    return _filled(rows.with_columns(pl.col("percent").round(1)))
+    worded = pl.col("old").is_null() & pl.col("new").is_null()
+    once = rows.filter(worded).group_by("table", "series", "item", "note", maintain_order=True)
+    years = [
+        spans(each) if each else None
+        for each in once.agg(pl.col("year").drop_nulls())["year"].to_list()
+    ]
+    labels = once.agg().with_columns(detail=pl.Series(years, dtype=pl.String))
+    return _filled(pl.concat([labels, rows.filter(~worded)], how="diagonal").select(rows.columns))
 
 
 def settings(changes: pl.DataFrame) -> pl.DataFrame:

@@ -1,24 +1,11 @@
 """The workshop example against the truth that its simulator saved."""
 
-from types import SimpleNamespace
-
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
 import otolith
-from otolith.project.file import read_project
-from otolith.project.preparation import find_sources, prepare
 from otolith.schemas.errors import SettingsError
-
-
-@pytest.fixture(scope="module")
-def workshop(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("workshop")
-    project = read_project(otolith.init(folder, example="workshop"), ())
-    made = prepare(project, find_sources(project), folder / "warehouse", None, lambda _: None)
-    truth = {file.stem: pl.read_csv(file) for file in (folder / "truth").iterdir()}
-    return SimpleNamespace(package=made.package, details=made.details, truth=truth)
 
 
 def log_error(estimate, truth):

@@ -55,3 +55,33 @@ def _show(title: str, table: "pl.DataFrame", most: int = _MOST_ROWS) -> None:
     if table.height:
         more = f"\n... and {table.height - most:,} more; --out writes all." * (table.height > most)
         typer.echo(f"{title}\n{console.aligned(table.head(most))}{more}\n")
+
+
+@app.command("bridge")
+def bridge_command(
+    old: Old,
+    new: New,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Also write the tables, the chart and bridge.html."),
+    ] = None,
+    overrides: console.Set = None,
+) -> None:
+    """What each change between two packages did to stock status and catch advice."""
+    from otolith.project.bridging import bridge_with
+    from otolith.schemas.ledger import Ledger
+
+    with console.progress("Refitting") as advance:
+        done = bridge_with(old, new, out, overrides or (), Ledger(), advance)
+    console.warn(done.warnings)
+    titles = {
+        "steps": "Each change in turn. How the total is split among them depends on the order.",
+        "alone": "Each change alone, made to the old package.",
+        "catch_equivalency": f"Catch equivalency: the old assessment's {done.headings['ofl']}.",
+    }
+    for name, title in titles.items():
+        if name in done.tables:
+            table = done[name].drop("last_year", "ssb_over_msst", strict=False)
+            _show(title, table.rename(done.headings, strict=False), table.height)
+    hint = "For the waterfall chart and every table, add --out DIR."
+    typer.echo(hint if out is None else f"Charts: {out / 'bridge.html'}")

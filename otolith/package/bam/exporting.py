@@ -209,7 +209,7 @@ def _put_biology(package: Package, imported: Package, update: _Update) -> None:
         rest = at_age.drop("sex", "age", *written.values())
         if unheld := [column.name for column in rest if column.count()]:
             notes.left_out.add(
-                "life_history", f"BAM has parameters for {listing(unheld)}, or none."
+                "life_history", f"{listing(unheld)}; the file's parameters are kept."
             )
     matrix = package["ageing_error"]
     if matrix.is_empty():

@@ -44,6 +44,8 @@ def list_control_changes(old: DataFile, new: DataFile, notes: Notes) -> None:
                 notes.to_do.add(", ".join(names), f"{verb} {need}.")
     if not old.names:
         notes.to_do.add("biology", "growth, maturity and natural mortality go in the control file.")
+        month = new.vector("spawning_month")[0]
+        notes.changed.add("spawning", f"written as month {month:g}; ss3.spawning_month sets it.")
         if new.number("population_method") == 1:
             text = "they are the data's bins. If they miss young fish, set ss3.population_bins."
             notes.to_do.add("population lengths", text)

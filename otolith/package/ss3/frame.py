@@ -39,6 +39,7 @@ def blank_file(package: Package, settings: Ss3Settings) -> DataFile:
             in_length_unit(package, "life_history", "cm")["length"].drop_nulls(), default=0
         )
         population = (2, 2, 2 * round(0.7 * longest) or 200)
+    spawning_time = package.settings.get("model", {}).get("spawning_time", 0)
     marks = " (SIMULATED data)" * stock.simulated + " (CONFIDENTIAL)" * package.confidential
     text = f"""\
 #V3.30
@@ -48,7 +49,7 @@ def blank_file(package: Package, settings: Ss3Settings) -> DataFile:
 {len(stock.season_months)} # seasons
 {" ".join(map("{:g}".format, stock.season_months))} # months in each season
 2 # subseasons
-{settings.spawning_month:g} # spawning month
+{settings.spawning_month or 1 + 12 * spawning_time:g} # spawning month
 {settings.sexes or 1 + by_sex} # sexes
 {max(stock.ages[1], 1)} # oldest age
 {max(package["fleets"]["area"], default=1)} # areas

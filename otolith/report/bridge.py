@@ -1,0 +1,115 @@
+"""A bridge's figures and its page."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
+from otolith.report.numbers import number_text
+from otolith.report.style import GREY, INK, LIGHT, PALETTE, colours, panels, year_axis
+
+_PANELS = ("ssb_current", "msy", "f_current_over_f_msy", "ssb_over_ssb_msy", "ssb_msy", "ofl")
+_UP, _DOWN = PALETTE[0], PALETTE[5]
+
+
+def waterfall(tables: Mapping[str, pl.DataFrame], headings: Mapping[str, str]) -> Drawing:
+    steps = tables["steps"]
+    names = list(map(_short, steps["change"]))
+    figure, axes = panels(len(_PANELS), height=0.75 + 0.24 * (steps.height + 1), sharey=True)
+    for each, quantity in zip(axes, _PANELS, strict=True):
+        alone = tables["effects"].filter(quantity=quantity)["alone"].to_list()
+        _fall(each, steps[quantity].fill_null(float("nan")).to_list(), alone)
+        each.set_title(headings[quantity])
+        if "_over_" in quantity and each.get_xlim()[0] < 1 < each.get_xlim()[1]:
+            each.axvline(1, color=GREY, linestyle=":", linewidth=1, zorder=0)
+    axes[0].set_yticks(range(steps.height + 1), [*names, "new package"])
+    axes[0].set_ylim(steps.height + 0.6, -0.6)
+    marker = Line2D([], [], color=INK, marker="D", markerfacecolor="white", linestyle="")
+    figure.legend(
+        [marker], ["where the bar would end, were the change made alone"], loc="lower right"
+    )
+    figure.set_layout_engine("tight", rect=(0, 0.25 / figure.get_figheight(), 1, 1))
+    return figure
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 46 else f"{name[:43]}..."
+
+
+def _fall(axes: Axes, levels: list[float], alone: list[float | None]) -> None:
+    axes.use_sticky_edges = False
+    for row, level in ((0, levels[0]), (len(levels), levels[-1])):
+        axes.plot(level, row, "o", color=INK, markersize=5)
+        if level == level:
+            axes.annotate(
+                number_text(level), (level, row), xytext=(6, -3), textcoords="offset points", size=8
+            )
+    for row, level in enumerate(levels):
+        axes.plot([level, level], [row, row + 1], color=LIGHT, linewidth=1, zorder=0)
+    for row, (before, after, single) in enumerate(
+        zip(levels, levels[1:], alone, strict=False), start=1
+    ):
+        axes.barh(row, after - before, 0.6, before, color=_UP if after > before else _DOWN)
+        if single is not None:
+            axes.plot(before + single, row, "D", color=INK, markerfacecolor="white")
+    axes.margins(x=0.2)
+    axes.xaxis.set_major_locator(MaxNLocator(4))
+
+
+def ssb_series(ssb: pl.DataFrame, unit: str) -> Drawing:
+    figure, (axes,) = panels(height=3.2)
+    colour, last = colours(ssb["change"].unique(maintain_order=True)), ssb["step"].max()
+    for (step, change), rows in ssb.group_by("step", "change", maintain_order=True):
+        look = {0: (GREY, 2.2, "--"), last: (INK, 2.2, "-")}.get(step, (colour[change], 1, "-"))
+        label = f"{step}. {_short(change)}" if step else change
+        axes.plot(rows["year"], rows["ssb"], color=look[0], lw=look[1], ls=look[2], label=label)
+    axes.set(ylabel=f"SSB ({unit})", ylim=(0, None))
+    year_axis(axes)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7.5)
+    return figure
+
+
+def sections(
+    tables: Mapping[str, pl.DataFrame],
+    headings: Mapping[str, str],
+    ssb_unit: str,
+    warnings: Sequence[str],
+) -> list[Section]:
+    def shown(name: str) -> pl.DataFrame:
+        return tables[name].rename(lambda column: headings.get(column, column.replace("_", " ")))
+
+    blocks: list[Block] = [
+        Paragraph(
+            "The model is refitted after each change on the way from the old package to the new. "
+            "Changes interact, so how the total is split among them depends on their order. The "
+            "second table makes each change alone, to the old package; those effects need not add "
+            "up to the total. The OFL is the landed yield at F_MSY in the first year of advice, "
+            "from a deterministic projection."
+        ),
+        Figure(
+            "waterfall",
+            "What each change adds to the result of the step before it.",
+            "Waterfall charts, with a bar for each change between the old result and the new.",
+            lambda: waterfall(tables, headings),
+        ),
+        Table("steps", "The result after each change in turn.", shown("steps")),
+        Table("alone", "The result with each change alone.", shown("alone")),
+        Figure(
+            "ssb",
+            f"Spawning stock ({ssb_unit}) after each step. The last is the new package.",
+            "A line over the years for each step.",
+            lambda: ssb_series(tables["ssb"], ssb_unit),
+        ),
+    ]
+    if "catch_equivalency" in tables:
+        caption = (
+            f"Catch equivalency: the old assessment's {headings['ofl']}, as it was and with only "
+            "its recreational series put in the new currency."
+        )
+        blocks.append(Table("catch_equivalency", caption, shown("catch_equivalency")))
+    cautions = [Section("Warnings", list(map(Paragraph, warnings)))] * bool(warnings)
+    return [Section("What moved the result", blocks), *cautions]
