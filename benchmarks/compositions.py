@@ -10,7 +10,30 @@ from pathlib import Path
 
 from measure import measure, otolith, show
 
-YEARS, GEARS, STATES, FISH_A_TRIP = 30, 3, 4, 25
+YEARS, FISH_A_TRIP = 30, 25
+GEARS, STATES = ["handline", "longline", "trap"], ["FL", "GA", "NC", "SC"]
+PROJECT = """format = 1
+[stock]
+name = "Simulated"
+years = [1994, 2023]
+ages = [0, 20]
+length_unit = "mm"
+length_type = "fork"
+[sources]
+fish = { kind = "samples", path = "fish.csv", length_unit = "mm", length_type = "fork" }
+landings = { kind = "landings", path = "landings.csv", unit = "lb" }
+[life_history]
+weight_length = { a = 1.5e-8, b = 3, unit = "kg", length_unit = "mm" }
+[compositions]
+length_bins = { first = 100, last = 980, width = 20 }
+"""
+ENTRY = """[[{of}_comps]]
+fleet = "{fleet}"
+source = "fish"
+landings = "landings"
+strata = ["state"]
+sample_size = "{sample_size}"
+"""
 
 
 def simulate(folder: Path, count: int) -> None:
@@ -20,16 +43,16 @@ def simulate(folder: Path, count: int) -> None:
     random = np.random.default_rng(1)
     trips = count // FISH_A_TRIP
     trip = np.sort(random.integers(trips, size=count))
-    year, gear, state = (random.integers(n, size=trips)[trip] for n in (YEARS, GEARS, STATES))
+    levels = (YEARS, len(GEARS), len(STATES))
+    year, gear, state = (random.integers(n, size=trips)[trip] for n in levels)
     age = random.poisson(random.gamma(8, 0.5, trips)[trip] + state + gear)
     length = 800 * (1 - np.exp(-0.22 * (age + 0.9))) * random.normal(1, 0.09, count)
-    names = {"gear": ["handline", "longline", "trap"], "state": ["FL", "GA", "NC", "SC"]}
     fish = pl.DataFrame(
         {
             "trip": "T" + pl.Series(trip).cast(pl.String),
             "year": 1994 + year,
-            "gear": pl.Series(names["gear"]).gather(gear),
-            "state": pl.Series(names["state"]).gather(state),
+            "gear": pl.Series(GEARS).gather(gear),
+            "state": pl.Series(STATES).gather(state),
             "length": length.round().astype(int),
             "age": pl.Series(age).set(pl.Series(random.random(count) > 0.3), None),
         }
@@ -41,47 +64,40 @@ def simulate(folder: Path, count: int) -> None:
 
 
 def compose(folder: Path, sample_size: str) -> None:
-    """Both kinds of composition, each from the CSV file. Prints the seconds that they took."""
-    import pandera.polars  # noqa: F401  (so that no import is timed)
+    """From the CSV files to a validated package. Prints the seconds with and without reading."""
+    import pandera.polars  # noqa: F401
 
-    from otolith.project.compositions_table import comps
+    from otolith import check
 
-    start = time.perf_counter()
-    for ages in ({}, {"age": "age", "ages": (0, 20), "method": "reweighted"}):
-        table = comps(
-            folder / "fish.csv",
-            length="length",
-            bins=(100, 980, 20),
-            by=["year", "gear"],
-            trip="trip",
-            strata=["state"],
-            landings=folder / "landings.csv",
-            landings_column="amount",
-            landings_unit="lb",
-            weight_length=(1.5e-8, 3),
-            weight_unit="kg",
-            sample_size=sample_size,
-            **ages,
-        ).table
-        assert abs(table["proportion"].sum() - YEARS * GEARS) < 1e-6
-    print(time.perf_counter() - start)
+    entries = "".join(
+        ENTRY.format(of=of, fleet=fleet, sample_size=sample_size)
+        for of in ("length", "age")
+        for fleet in GEARS
+    )
+    fleets = "".join(f'[fleets.{gear}]\ngears = ["{gear}"]\n' for gear in GEARS)
+    (folder / "otolith.toml").write_text(PROJECT + fleets + entries, encoding="utf-8")
+    began: dict[str, float] = {}
+    check(folder, progress=lambda step: began.setdefault(step, time.perf_counter()))
+    end = time.perf_counter()
+    print(end - began["Reading fish"], end - began["Building compositions"])
 
 
 def main(count: int) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         measure(sys.executable, __file__, "simulate", folder, count)
-        print(f"{count:,} fish, {count // FISH_A_TRIP:,} trips, {YEARS * GEARS} years and gears")
+        print(f"{count:,} fish, {count // FISH_A_TRIP:,} trips, {YEARS} years, {len(GEARS)} fleets")
         both = measure(sys.executable, __file__, "compose", folder, "trips")
-        seconds = float(both.output)
-        show("Lengths and ages with errors, from CSV", f"{seconds:.2f} s", "under 3 s", seconds < 3)
-        show("  the whole process, with Python's start", both)
+        seconds, built = map(float, both.output.split())
+        show("CSV to weighted lengths and ages", f"{seconds:.2f} s", "under 3 s", seconds < 3)
+        show("  of which, once the records are read", f"{built:.2f} s")
+        show("  the whole process, with Python's start and imports", both)
         both = measure(sys.executable, __file__, "compose", folder, "bootstrap")
         met = both.seconds < 20 and both.peak_gb < 2
-        show("The same with 1,000 bootstrap replicates", both, "under 20 s and 2 GB", met)
+        show("  with 1,000 bootstrap replicates of each", both, "under 20 s and 2 GB", met)
         flags = "--length length --bins 100:980:20 --by year,gear --trip trip --strata state"
         files = (folder / "fish.csv", "--landings", folder / "landings.csv")
-        show("otolith comps, lengths", otolith("comps", *files, *flags.split()))
+        show("otolith comps, lengths of all fleets", otolith("comps", *files, *flags.split()))
 
 
 if __name__ == "__main__":

@@ -47,12 +47,12 @@ def compose(
     """`aged` makes the key, where the aged fish are not among those measured."""
     ledger = fish.ledger
     table = fish.table.with_columns(age=pl.lit(None, pl.Float64)) if aged else fish.table
-    table, groups = numbered(_binned(_chosen(table, plan, ledger), plan), plan.groups, "_group")
+    table, _ = numbered(_binned(_chosen(table, plan, ledger), plan), plan.groups, "_group")
     design = _weighted(_with_trips(table, ledger), plan, totals, ledger)
     ledger.use(design.fish)
     design = replace(design, fish=design.fish.with_columns(_measured=True))
     if aged:
-        design = _with_key(design, groups, aged, plan)
+        design = _with_key(design, aged, plan)
     design = replace(design, fish=_with_domains(design.fish.filter("_usable"), plan, ledger))
     table, periods = finish(estimate(design, plan, ledger), design, plan, ledger)
     return Composed(table, periods, design.strata, plan.description)
@@ -116,17 +116,14 @@ def _weighted(
     return method(fish, totals, plan, ledger)
 
 
-def _with_key(design: Design, groups: pl.DataFrame, aged: Fish, plan: Plan) -> Design:
+def _with_key(design: Design, aged: Fish, plan: Plan) -> Design:
     """The aged fish join as a stratum of their own, which adds nothing to the lengths."""
     ledger = aged.ledger
     fish = ledger.keep(aged.table, _AGED, rule="no age")
     fish = _binned(_chosen(fish, plan.unweighted, ledger), plan.unweighted)
+    groups = design.fish.select(*plan.groups, "_group").unique()
     fish = fish.join(groups, on=plan.groups, how="left", maintain_order="left")
-    fish = ledger.keep(
-        fish,
-        pl.col("_group").is_in(design.fish["_group"].unique().implode()),
-        rule="no lengths that year",
-    )
+    fish = ledger.keep(fish, pl.col("_group").is_not_null(), rule="no lengths that year")
     ledger.use(fish)
     fish, units = in_units(_with_trips(fish, ledger).with_columns(_stratum=-1))
     after = pl.col("_unit") + design.units.height

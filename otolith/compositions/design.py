@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from otolith.compositions.estimators import Array
+from otolith.compositions.estimators import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -24,14 +24,40 @@ class Design:
 def numbered(
     rows: pl.DataFrame, keys: Sequence[str], name: str
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Number the distinct keys in sorted order. Gives the rows with that number, and the keys."""
-    if not keys:
-        return rows.with_columns(pl.lit(0, pl.Int64).alias(name)), pl.DataFrame({name: [0]})
-    keys = list(dict.fromkeys(keys))
-    distinct = (
-        rows.select(keys).unique().sort(keys).with_columns(pl.int_range(pl.len()).alias(name))
-    )
-    return rows.join(distinct, on=keys, nulls_equal=True, maintain_order="left"), distinct
+    """Number the distinct keys in sorted order. Gives the rows with that number, and one of each.
+
+    It works on integer codes, which is several times quicker than a join.
+    """
+    numbers = np.zeros(rows.height, dtype=np.int64)
+    for key in keys:
+        numbers = _divided(numbers, _codes(rows[key]))
+    rows = rows.with_columns(pl.Series(name, numbers))
+    examples = np.zeros(numbers.max(initial=-1) + 1, dtype=np.int64)
+    examples[numbers] = np.arange(rows.height)
+    return rows, rows[examples]
+
+
+def _codes(values: pl.Series) -> Indices:
+    """Small whole numbers in the order of the values, with 0 for a missing one."""
+    if values.dtype == pl.String:
+        values = values.cast(pl.Enum(values.drop_nulls().unique().sort())).to_physical()
+    elif not values.dtype.is_integer():
+        values = values.rank("dense")
+    codes = values.cast(pl.Int64)
+    return np.asarray((codes - (codes.min() or 0) + 1).fill_null(0).to_numpy())
+
+
+def _divided(numbers: Indices, codes: Indices) -> Indices:
+    """Numbers from 0 for the distinct pairs, in order."""
+    width = codes.max(initial=0) + 1
+    pairs = numbers * width + codes
+    if pairs.max(initial=0) < 4 * pairs.size:
+        return np.asarray(((np.bincount(pairs) > 0).cumsum() - 1)[pairs])
+    of_code = np.full(width, -1)
+    of_code[codes] = pairs
+    if (of_code[codes] == pairs).all():  # as when no trip is in two strata
+        return np.searchsorted(np.sort(of_code[of_code >= 0]), of_code)[codes]
+    return np.unique(pairs, return_inverse=True)[1]
 
 
 def in_units(fish: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

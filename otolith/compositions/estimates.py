@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from otolith.compositions.design import Design
+from otolith.compositions.design import Design, numbered
 from otolith.compositions.estimators import Array, Expanded, Keyed, Trips, bootstrap_size, tally
 from otolith.compositions.keys import combined_key, nearest_rows, shares
 from otolith.compositions.plan import Plan
@@ -16,7 +16,7 @@ from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import listing
 
-_COLUMNS = ("_group", "_unit", "_length", "_age", "_sex", "_expansion", "_measured", "frequency")
+_COLUMNS = ("_unit", "_length", "_age", "_sex", "_expansion", "_measured", "frequency")
 
 
 @dataclass(frozen=True)
@@ -70,22 +70,24 @@ def estimate(design: Design, plan: Plan, ledger: Ledger) -> list[Estimate]:
 
 def _samples(design: Design, plan: Plan) -> list[_Sample]:
     units = design.units.partition_by("_group", as_dict=True)
-    keys = plan.labels
-    fish = design.fish.select(*keys, *_COLUMNS)
-    parts = fish.partition_by(keys, as_dict=True) if keys else {(): fish}
-    order = fish.select(keys).unique().sort(keys).rows() if keys else [()]
+    keys = ["_group", "_domain", *["_length"] * (plan.method == "conditional")]
+    fish, examples = numbered(design.fish, keys, "_sample")
+    number = fish["_sample"].to_numpy()
+    order, ends = (
+        number.astype(np.min_scalar_type(examples.height)).argsort(kind="stable"),
+        np.bincount(number).cumsum(),
+    )
+    columns = {name: np.split(fish[name].to_numpy()[order], ends) for name in _COLUMNS}
     samples = []
-    for key in order:
-        own = {name: parts[key][name].to_numpy() for name in _COLUMNS}
-        group = int(own["_group"][0])
-        sample = _sample(dict(zip(keys, key, strict=True)), own, units[group,], plan)
-        if sample is not None:
-            samples.append(sample)
-    return samples
+    for index, example in enumerate(examples.iter_rows(named=True)):
+        labels = {name: example[name] for name in plan.labels}
+        own = {name: parts[index] for name, parts in columns.items()}
+        samples.append(_sample(labels, example["_group"], own, units[example["_group"],], plan))
+    return [sample for sample in samples if sample is not None]
 
 
 def _sample(
-    labels: dict[str, Any], fish: dict[str, Any], units: pl.DataFrame, plan: Plan
+    labels: dict[str, Any], group: int, fish: dict[str, Any], units: pl.DataFrame, plan: Plan
 ) -> _Sample | None:
     sexes = 2 if labels.get("sex") == "joint" else 1
     lengths, ages = len(plan.edges), plan.ages[1] - plan.ages[0] + 1 if plan.ages else 0
@@ -106,7 +108,7 @@ def _sample(
         cells = (unit[aged], position[aged], age[aged].astype(np.int64), fish["frequency"][aged])
         estimator = Keyed(expanded, *cells, np.zeros((size, ages * sexes)))
     counts = np.bincount(position, measured, minlength=size).astype(float)
-    return _Sample(labels, int(fish["_group"][0]), estimator, counts)
+    return _Sample(labels, group, estimator, counts)
 
 
 def _keyed(sample: _Sample) -> Keyed:

@@ -77,16 +77,15 @@ def two_stage(fish: pl.DataFrame, landings: Landings, plan: Plan, ledger: Ledger
 def _stratified(
     fish: pl.DataFrame, landings: Landings, plan: Plan, ledger: Ledger
 ) -> tuple[pl.DataFrame, pl.DataFrame, Matched]:
-    fish, cells = numbered(fish, ["_group", *plan.groups, *plan.recipe.strata], "_cell")
+    fish, cells = numbered(fish, ["_group", *plan.recipe.strata], "_cell")
     trips = counts = summed(fish, _FISH, "_cell")
     if "_trip" in fish:
-        trips = summed(fish.select("_cell", "_trip").unique(), pl.lit(1), "_cell")
+        trips = summed(numbered(fish, ["_cell", "_trip"], "_unit")[1], pl.lit(1), "_cell")
     matched = match_strata(
         cells.with_columns(n_fish=counts, n_trips=trips), landings.table, plan, ledger
     )
-    fish = fish.join(
-        matched.cells.select("_cell", "_stratum"), on="_cell", how="left", maintain_order="left"
-    )
+    stratum = cells.select("_cell").join(matched.cells, "_cell", "left", maintain_order="left")
+    fish = fish.with_columns(stratum["_stratum"].gather(fish["_cell"]))
     fish = ledger.keep(
         fish, pl.col("_stratum").is_not_null(), rule="in a stratum that is thin or has no landings"
     )

@@ -83,7 +83,7 @@ def with_minimum(
 
 
 def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_Standing]:
-    fish, keys = design.fish, plan.labels or ["_group"]
+    fish, keys = design.fish, ["_group", *plan.domains]
     if "imputed" in fish:
         fish = fish.with_columns(pl.col("frequency") * ~pl.col("imputed").fill_null(False))
     counts = pl.col("frequency") > 0
@@ -106,7 +106,8 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
     sizes = {key if isinstance(key, tuple) else (key,): size for key, size in sizes.items()}
     standings = []
     for each in estimates:
-        size, group = sizes.get(tuple(each.labels.values()) or (0,), none), groups[each.group]
+        key = (each.group, *(each.labels[name] for name in plan.domains))
+        size, group = sizes.get(key, none), groups[each.group]
         standings.append(
             _Standing(
                 each,
@@ -115,7 +116,7 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
                 [set(size[f"_{name}"]) for name in ids],
                 each.expanded / group["covered"] if group["covered"] else None,
                 group["share_sampled"],
-                group["use"],
+                group["use"] and size["_fish"] > 0,
             )
         )
     return standings

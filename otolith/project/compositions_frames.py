@@ -7,13 +7,14 @@ import polars as pl
 from otolith.compositions.compose import Fish
 from otolith.compositions.expansion import Landings
 from otolith.compositions.plan import Plan
+from otolith.compositions.settings import BY_LANDINGS
 from otolith.compositions.survey import Hauls
 from otolith.etl.records import Records
 from otolith.etl.samples.fish import decoded
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.units import dimension, factor
 from otolith.schemas.wording import counted
-from otolith.sql.engine import identifier, identifiers, literal
+from otolith.sql.engine import identifier, identifiers, literal, literals
 
 _OPTIONAL = ("trip", "vessel", "dealer", "imputed")
 
@@ -22,25 +23,31 @@ def fish_frame(records: Records, plan: Plan) -> Fish:
     """`records` have been through `Measures.fish`."""
     strata = () if plan.weighting == "survey" else plan.recipe.strata  # a fish takes its haul's
     columns = ["length", "age", "frequency", *map(records.column, (*plan.by, *strata))]
-    if plan.recipe.sexes != "combined":
-        _need(records, "sex", "compositions by sex")
-        records = decoded(records, "sex")
-        columns.append("sex")
-    if plan.weighting == "weighted":
-        columns.append(_need(records, "expansion", 'the method "weighted"'))
-    if plan.weighting in ("survey", "two-stage") or plan.recipe.sample_size == "trips":
-        _need(records, "trip", "this method or sample size")
-    if plan.weighting in ("post-stratified", "two-stage"):
-        columns.append("weight_kg")
-    if plan.weighting == "two-stage":
-        _need(records, "trip_catch", 'the method "two-stage"')
+    method = f'the method "{plan.weighting}"'
+    needs = {
+        "sex": "compositions by sex" * (plan.recipe.sexes != "combined"),
+        "expansion": method * (plan.weighting == "weighted"),
+        "trip_catch": method * (plan.weighting == "two-stage"),
+        "trip": method * (plan.weighting in ("survey", "two-stage"))
+        or "a sample size in trips" * (plan.recipe.sample_size == "trips"),
+    }
+    needed = [name for name, purpose in needs.items() if purpose]
+    known = [name for name in dict.fromkeys([*_OPTIONAL, *needed]) if name in records.schema]
+    counts = records.query(f"SELECT count(*), count(COLUMNS([{literals(known)}])) FROM records")
+    if not counts.row(0)[0]:
+        raise DataError("no fish are left. Check the fleet's gears, the years and the filters.")
+    present = [name for name in known if counts[name].item()]
+    for name in (name for name in needed if name not in present):
+        raise SettingsError(f"{records.name} has no `{name}`, for {needs[name]}. Name its column.")
+    records = decoded(records, "sex") if "sex" in needed else records
+    columns += ["weight_kg"] * (plan.weighting in BY_LANDINGS)
+    if "trip_catch" in needed:
         if (unit := getattr(records.source, "trip_catch_unit", None)) is None:
             raise SettingsError(f"give {records.name} its trip_catch_unit.")
         base = base_unit(unit)
         records = records.derive(**{f"trip_{base}": f"trip_catch * {literal(factor(unit, base))}"})
         columns.append(f"trip_{base}")
-    columns += [name for name in _OPTIONAL if records.has(name)]
-    return Fish(records.frame(columns), records.ledger)
+    return Fish(records.frame([*columns, *present]), records.ledger)
 
 
 def with_weights(records: Records, a: float, b: float, *, measured_first: bool) -> Records:
@@ -73,7 +80,8 @@ def landings_frame(records: Records, amount: str, unit: str | None, plan: Plan) 
 
 
 def hauls_frame(records: Records, plan: Plan) -> Hauls:
-    _need(records, "catch", "a survey")
+    if not records.has("catch"):
+        raise SettingsError(f"{records.name} has no `catch`. Name the column of fish caught.")
     if not records.has("area_swept"):
         records.ledger.assume("area swept", "With no area_swept, all hauls count alike.")
         records = records.derive(area_swept="1::DOUBLE")
@@ -84,11 +92,3 @@ def hauls_frame(records: Records, plan: Plan) -> Hauls:
 
 def base_unit(unit: str) -> Literal["kg", "fish"]:
     return "fish" if dimension(unit) == "numbers" else "kg"
-
-
-def _need(records: Records, column: str, purpose: str) -> str:
-    if not records.has(column):
-        raise SettingsError(
-            f"{records.name} has no `{column}`, which is needed for {purpose}. Name its column."
-        )
-    return column

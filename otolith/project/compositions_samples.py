@@ -12,7 +12,7 @@ from otolith.compositions.plan import Plan, make_plan, unused_settings
 from otolith.compositions.strata import code
 from otolith.compositions.survey import Hauls
 from otolith.etl.commercial.fishing_years import in_fishing_years
-from otolith.etl.commercial.landings import landings_records
+from otolith.etl.commercial.landings import landings_records, unassigned_of
 from otolith.etl.commercial.sources import LandingsSource, NoaaLandingsSource
 from otolith.etl.records import Records
 from otolith.etl.recreational.microdata import MripSizes
@@ -92,6 +92,7 @@ class Sampled:
         unused = unused_settings(plan, landings=bool(entry.landings), hauls=bool(entry.hauls))
         others = ONLY_PREPARED | (set() if plan.keyed else {"length_source", "key_fleets"})
         others |= set() if isinstance(source, MripSizes) else {"conversion"}
+        others |= set() if entry.landings else {"landings_filters", "fish_weight"}
         if unused := [*unused, *sorted(entry.model_fields_set & others)]:
             raise SettingsError(
                 f'the method "{plan.method}" on this source has no use for {quoted(unused)}. '
@@ -128,12 +129,11 @@ class Sampled:
         return records if entry.hauls else self._grouped(records)
 
     def _of_fleets(self, records: Records, fleets: tuple[str, ...]) -> Records:
-        if records.has("fleet") or records.has("gear"):
+        if records.has("gear") or records.has("fleet"):
             records = records.with_fleets(self._inputs.fleets)
-            records = records.where(f"fleet IN ({literals(fleets)})", rule="other fleets")
-        else:
-            message = f"{records.name} names no fleet or gear, so all its fish are this fleet's."
-            records.ledger.assume("fleet", message)
+            return records.where(f"fleet IN ({literals(fleets)})", rule="other fleets")
+        message = f"{records.name} names no fleet or gear, so all its fish are this fleet's."
+        records.ledger.assume("fleet", message)
         return records.derive(fleet=literal(self.entry.fleet))
 
     def _mrip(self, records: Records) -> Records:
@@ -176,7 +176,12 @@ class Sampled:
         if entry.landings:
             kinds = (LandingsSource, NoaaLandingsSource)
             records = inputs.records(entry.landings, self.product, *kinds)
-            records = landings_records(records, inputs.fleets, stock.start_month, stock.years)
+            records = landings_records(
+                records, inputs.fleets, stock.start_month, stock.years, entry.landings_filters
+            )
+            if unassigned_of(records.source):
+                message = "Landings of unassigned gear are in neither the weights nor the numbers."
+                records.ledger.assume("unassigned gear", message)
             records = self._grouped(records.of_fleet(entry.fleet))
             return landings_frame(records, "landed", records.source.amount_unit, plan)
         return None

@@ -44,6 +44,8 @@ class Composition(Recipe):
     """What to do with fish below the size limit that was in force."""
     landings: str | None = None
     """The source of landings, or of other totals by stratum, to weight by."""
+    landings_filters: tuple[Filter, ...] = ()
+    """Which of those landings to keep, where `filters` keep only a part of the fleet."""
     fish_weight: Literal["from_length", "measured"] = "from_length"
     """Where a fish's weight comes from first: `[life_history]`'s weight-length relation, or the
     scales. The other fills the gaps, and then the stratum's mean."""

@@ -1,5 +1,6 @@
 """`otolith.comps`: compositions from a file or a frame, with no project."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -34,15 +35,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _RESULTS = {
-    "proportion",
-    "se",
-    "n_fish",
-    "n_trips",
-    "n_input",
-    "nominal",
-    "number",
-    "period",
-    "use",
+    *("proportion", "se", "n_fish", "n_trips", "n_input"),
+    *("nominal", "number", "period", "use"),
 }
 _AMOUNTS = ("amount", "landings", "value", "pounds")
 
@@ -245,7 +239,7 @@ def _plan(
     expansion: str | None,
 ) -> Plan:
     of: Literal["age", "length"] = "age" if age else "length"
-    if taken := sorted(set(by) & {*_RESULTS, of}):
+    if taken := sorted(set(by) & {*_RESULTS, of, *["stratum"] * (landings is not None)}):
         raise SettingsError(f"{quoted(taken)} is a column of the result. Rename it in the file.")
     if age and ages is None:
         youngest, oldest = records.query("SELECT min(age), max(age) FROM records").row(0)
@@ -260,7 +254,7 @@ def _plan(
     if unused := unused_settings(plan, landings=landings is not None, hauls=hauls is not None):
         message = f'the method "{plan.method}" has no use for {quoted(unused)}'
         if recipe.method is None:
-            raise SettingsError(f"With nothing else to go on, {message}. Give what to weight by.")
+            raise SettingsError(f"No method is named, and {message}. Give --landings or --method.")
         records.ledger.warn("unused", f"{message}.")
     return plan
 
@@ -283,7 +277,16 @@ def _landings(
             )
         column = found[0]
     settings = {"columns": {"amount": column}}
-    return scratch.load(data, _Amounts, name="landings", settings=settings, read=read)
+    landed = scratch.load(data, _Amounts, name="landings", settings=settings, read=read)
+    kept = " ".join(each.keep.lower() for each in fish.source.filters)
+    shared = set(landed.schema) & set(re.findall(r"\w+", kept)) - {*plan.by, *plan.recipe.strata}
+    if summed := sorted(name for name in shared if landed.has(name) and not landed.source.filters):
+        landed.ledger.warn(
+            "landings",
+            f"the fish are chosen by {quoted(summed)}, but the landings are summed over it. "
+            "Add it to --by.",
+        )
+    return landed
 
 
 def _is_number(records: Records, column: str) -> bool:

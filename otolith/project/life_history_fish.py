@@ -17,7 +17,7 @@ from otolith.schemas.settings import Overrides, parse_settings
 from otolith.schemas.units import LengthType, LengthUnit
 from otolith.schemas.wording import counted
 
-_SPENT = ("length_unit", "length_type", "weight", FILE)
+_SPENT = ("length_unit", "length_type", "weight", "_undated", FILE)
 
 
 @dataclass(frozen=True, repr=False)

@@ -60,6 +60,9 @@ def of_sex(records: Records, sex: Sex) -> Records:
 
 def growth_fish(records: Records, by: Iterable[str], *, truncate: bool) -> pl.DataFrame:
     records = records.where("fractional_age IS NOT NULL", rule="no age")
+    if place := records.first("_undated"):
+        message = f"Fish with a whole age and no month are taken as caught in mid-year: {place}."
+        records.ledger.assume("fractional age", message)
     records = of_legal_size(records) if truncate else records.derive(min_size="NULL::DOUBLE")
     records = records.derive(age="coalesce(age, fractional_age)")
     return _fish(records, ["length"], "fractional_age", "age", "min_size", *by)

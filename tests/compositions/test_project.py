@@ -193,6 +193,14 @@ def test_a_call_leaves_alone_the_columns_that_it_does_not_name():
     assert len(result.plot("bubbles").axes) == 1
 
 
+def test_a_filter_on_the_fish_alone_is_pointed_out():
+    fish = pl.DataFrame({"gear": [*"HN"], "state": "FL", "length": 10})
+    landed = fish.select("gear", "state", amount=5)
+    how = {"length": "length", "bins": (10, 20, 10), "strata": "state", "landings_unit": "fish"}
+    (warning,) = comps(fish, landings=landed, keep="gear = 'H'", **how).warnings
+    assert 'chosen by "gear", but the landings are summed over it' in warning
+
+
 @pytest.mark.parametrize(
     ("flags", "code", "message"),
     [

@@ -62,6 +62,7 @@ def measure(records: Records, unit: LengthUnit | None, kind: LengthType | None) 
         "weight_kg": kg,
         "age": age,
         "fractional_age": dates.fractional_age(records, source, age),
+        "_undated": f"fractional_age IS NULL AND month IS NULL AND {age} % 1 = 0",
         "min_size": dates.size_limit(records, source, lengths),
         "frequency": _frequency(records),
     }
