@@ -1,7 +1,7 @@
 """Von Bertalanffy growth, by maximum likelihood, with each fish's size limit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from otolith.schemas.ledger import Ledger
 SPREADS = {"constant": ("sd", 0.0), "sqrt": ("sd_per_root_length", 0.5), "cv": ("cv", 1.0)}
 """Each parameter's name, and the power of mean length that the SD is in proportion to."""
 _IS_LOGGED = np.array([True, True, False, True])
+_LEAST_ERROR = 1e-5  # so that lengths which lie exactly on a curve still have a best fit
 _HALF_LOG_TWO_PI = 0.5 * np.log(2 * np.pi)
 
 
@@ -70,7 +71,8 @@ class _Likelihood:
         mean = mean_length(self.age, linf, k, t0)
         sd = spread * mean**self.power if self.power else np.full(mean.size, spread)
         z = (self.length - mean) / sd
-        value, by_mean, by_log_sd = z**2 / 2 + np.log(sd) + _HALF_LOG_TWO_PI, -z / sd, 1 - z**2
+        square = z**2 + (_LEAST_ERROR * self.length / sd) ** 2
+        value, by_mean, by_log_sd = square / 2 + np.log(sd) + _HALF_LOG_TWO_PI, -z / sd, 1 - square
         limited = ~np.isnan(self.limit)
         above = ((mean - self.limit) / sd)[limited]
         log_share = log_ndtr(above)
@@ -113,7 +115,7 @@ def fit_growth(fish: pl.DataFrame, settings: Growth, ledger: Ledger) -> Curve:
         return (value, slopes[free] @ weights) if np.isfinite(value) else (np.inf, 0 * working)
 
     if not free.any():
-        return given_growth(settings)
+        return replace(given_growth(settings), x=age, y=length)
     best = minimum(objective, [start[free] for start in _starts(likelihood, weights, given)])
     if best is None or natural(best.at)[0] > 20 * length.max():
         raise FitError(

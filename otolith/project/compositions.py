@@ -10,8 +10,8 @@ from otolith.etl.recreational.microdata import MripSizes
 from otolith.etl.samples.sources import HaulsSource, SamplesSource
 from otolith.package.contents import series_name
 from otolith.project.compositions_prepared import Entry, from_prepared
-from otolith.project.compositions_samples import Sampled
-from otolith.project.compositions_settings import AgeComposition, Compositions, CompositionsSection
+from otolith.project.compositions_samples import Readings, Sampled
+from otolith.project.compositions_settings import AgeComposition, CompositionsSection
 from otolith.project.inputs import Inputs
 from otolith.project.life_history_samples import SampleSources, headed
 from otolith.schemas.errors import Problems
@@ -26,7 +26,7 @@ _SAMPLE = ("n_fish", "n_trips", "n_input", "share_sampled", "share_aged", "perio
 
 def build_compositions(section: CompositionsSection, inputs: Inputs) -> Product:
     problems, made, seen = Problems(), [], Counter[str]()
-    sources = SampleSources(inputs)
+    sources, readings = SampleSources(inputs), Readings()
     entries: list[Entry] = [*section.length_comps, *section.age_comps]
     for entry in entries:
         product = series_name(_table(entry), entry.fleet)
@@ -34,7 +34,7 @@ def build_compositions(section: CompositionsSection, inputs: Inputs) -> Product:
         seen[product] += 1
         product += f"/{seen[product]}" * (seen[product] > 1)
         with problems.gathered(), headed(product):
-            composed = _composed(entry, section.compositions, product, sources)
+            composed = _composed(Sampled(entry, section.compositions, product, sources, readings))
             made.append(_product(composed, entry))
     problems.raise_any()
     combined = Product.combined(made)
@@ -48,14 +48,14 @@ def _table(entry: Entry) -> str:
     return "age_at_length" if entry.method == "conditional" else "age_comps"
 
 
-def _composed(entry: Entry, shared: Compositions, product: str, sources: SampleSources) -> Composed:
-    inputs = sources.inputs
+def _composed(sampled: Sampled) -> Composed:
+    entry, product, inputs = sampled.entry, sampled.product, sampled.sources.inputs
     inputs.fleet(entry.fleet, product)
     source = inputs.source(entry.source, product, SamplesSource, MripSizes, AnnualSource)
     if isinstance(source, AnnualSource):
         composed = from_prepared(inputs.records(entry.source, product), entry, inputs.stock)
     else:
-        composed = Sampled(entry, shared, product, sources).composed()
+        composed = sampled.composed()
     if entry.why:
         inputs.ledger.about(product=product).assume("method", f"{composed.method}.", why=entry.why)
     return composed

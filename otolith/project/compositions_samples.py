@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-from otolith.compositions.compose import Composed, compose
+from otolith.compositions.compose import Composed, Fish, compose
 from otolith.compositions.expansion import Landings
 from otolith.compositions.plan import Plan, make_plan, unused_settings
 from otolith.compositions.strata import code
@@ -30,10 +30,18 @@ from otolith.project.inputs import Inputs
 from otolith.project.life_history_samples import SampleSources
 from otolith.project.recreational_records import mrip_samples
 from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.ledger import Entry as LedgerEntry
 from otolith.schemas.source import column_name
 from otolith.schemas.units import factor
 from otolith.schemas.wording import quoted
 from otolith.sql.engine import identifier, literal, literals
+
+Reading = tuple[Fish, Landings | Hauls | None]
+Readings = dict[str, tuple[Reading, list[LedgerEntry]]]
+_AFTER_READING = {
+    *("method", "length_method", "length_bins", "thin_strata", "unaged_lengths", "minimum"),
+    *("pools", "month", "use", "why", "labels", "ageing_error", "length_source", "key_fleets"),
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,8 @@ class Sampled:
     shared: Compositions
     product: str
     sources: SampleSources
+    readings: Readings
+    """What earlier entries read, and their accounts of it."""
 
     @property
     def _inputs(self) -> Inputs:
@@ -59,12 +69,7 @@ class Sampled:
             fleets = entry.key_fleets or (entry.fleet,)
             of_key = self._fish(entry.source, f"{self.product}/key", fleets, plan, filtered=True)
             aged = fish_frame(of_key, plan.unweighted)
-        own = lengths == entry.source
-        records = self._fish(lengths, self.product, (entry.fleet,), plan, filtered=own)
-        totals = self._totals(plan)
-        if isinstance(totals, Landings):
-            records = self._with_weights(records)
-        fish = fish_frame(records, plan)
+        fish, totals = self._shared_reading(lengths, plan)
         by_trips = plan.recipe.sample_size is None and plan.method != "conditional"
         if by_trips and "trip" not in (aged or fish).table:
             raise SettingsError(
@@ -72,6 +77,30 @@ class Sampled:
                 'column, or set sample_size = "fish".'
             )
         return compose(fish, plan, totals, aged)
+
+    def _shared_reading(self, name: str, plan: Plan) -> Reading:
+        """A fleet's lengths and ages mostly rest on the same records, which are read once."""
+        chosen = self.entry.model_dump(exclude=_AFTER_READING)
+        key = repr((name, plan.weighting, plan.needs_lengths, chosen))
+        entries = self._inputs.ledger.entries
+        if key not in self.readings or self.entry.hauls:
+            start = len(entries)
+            reading = self._reading(name, plan)
+            self.readings[key] = reading, [e for e in entries[start:] if e.product == self.product]
+            return reading
+        (fish, totals), account = self.readings[key]
+        entries += [entry._replace(product=self.product) for entry in account]
+        return Fish(fish.table, fish.ledger.about(product=self.product)), totals
+
+    def _reading(self, name: str, plan: Plan) -> Reading:
+        entry = self.entry
+        records = self._fish(
+            name, self.product, (entry.fleet,), plan, filtered=name == entry.source
+        )
+        totals = self._totals(plan)
+        if isinstance(totals, Landings):
+            records = self._with_weights(records)
+        return fish_frame(records, plan), totals
 
     def _plan(self, lengths: str) -> Plan:
         entry = self.entry

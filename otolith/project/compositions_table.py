@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import polars as pl
+from pydantic import PositiveFloat
 
 from otolith.compositions.compose import compose
 from otolith.compositions.expansion import Landings
@@ -92,11 +93,13 @@ class _Call(Settings):
     ages: Span | None
     landings_unit: Unit | None
     weight_unit: WeightUnit | None
-    weight_length: tuple[float, float] | None
+    weight_length: tuple[PositiveFloat, PositiveFloat] | None
 
 
 class _Totals(Source):
-    contract: ClassVar[Contract] = Contract("landings", "", (DATE, YEAR.but(nullable=True), MONTH))
+    contract: ClassVar[Contract] = Contract(
+        "landings", "", (DATE, YEAR.but(nullable=True, minimum=None), MONTH)
+    )
 
 
 class _Amounts(Source):
@@ -186,7 +189,9 @@ def comps(
         composed.periods,
         ledger.table().filter(pl.col("action") != "lineage"),
         tuple(text.removeprefix("table: ") for text in ledger.warnings),
-        composed.method,
+        composed.method
+        if weighed or landings_unit
+        else composed.method.replace("in numbers", "as given"),
         _of=plan.of,
         _by=tuple(headings.get(name, name) for name in plan.labels),
     )

@@ -169,6 +169,13 @@ def test_complete_separation_is_refused():
         fit_ogive(np.array([0.0, 1, 1, 2, 3]), np.array([0.0, 0, 1, 1, 1]), "logit")
 
 
+def test_lengths_exactly_on_a_curve_give_that_curve():
+    age = np.arange(1.0, 11)
+    fish = {"age": age, "fractional_age": age, "length": mean_length(age), "min_size": None}
+    found = fit_growth(pl.DataFrame(fish), Growth(source="fish"), Ledger()).estimates
+    assert list(found.values())[:3] == pytest.approx([600, 0.3, -0.6], rel=1e-6)
+
+
 def test_growth_with_no_bend_is_refused():
     age = np.tile(np.arange(1.0, 6), 20)
     length = 50 * age**1.3 + np.random.default_rng(1).normal(0, 5, 100)

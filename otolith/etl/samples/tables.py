@@ -27,7 +27,8 @@ class _Named(SamplesSource):
             return whole
         wanted = {*self.columns, *self.named}
         wanted |= {"date"} if wanted & {"year", "month"} else set()
-        columns = (c for c in whole.columns if c.type == "string" or c.name in wanted)
+        kept = (c for c in whole.columns if c.type == "string" or c.name in wanted)
+        columns = (c.but(minimum=None) if c.name == "year" else c for c in kept)  # only a label
         return replace(whole, columns=tuple(columns))
 
 
