@@ -12,11 +12,14 @@ if TYPE_CHECKING:
     from otolith.examples.start import init
     from otolith.package.contents import Package
     from otolith.package.folder import read_package
+    from otolith.project.bridging import Bridge, bridge
     from otolith.project.comparison import Difference, diff
     from otolith.project.compositions_table import CompositionsResult, comps
     from otolith.project.diagnosing import Diagnosis, diagnose
+    from otolith.project.ensembles import Ensemble, ensemble
     from otolith.project.exchange import Exchanged, export, import_model
     from otolith.project.fitting import Fit, fit
+    from otolith.project.forecasts import Forecast, forecast
     from otolith.project.indices_table import IndexResult, index
     from otolith.project.life_history_fish import SamplesResult, samples
     from otolith.project.life_history_tables import (
@@ -49,11 +52,14 @@ _HOMES = {
     "examples.start": ["init"],
     "package.contents": ["Package"],
     "package.folder": ["read_package"],
+    "project.bridging": ["Bridge", "bridge"],
     "project.comparison": ["Difference", "diff"],
     "project.compositions_table": ["CompositionsResult", "comps"],
     "project.diagnosing": ["Diagnosis", "diagnose"],
+    "project.ensembles": ["Ensemble", "ensemble"],
     "project.exchange": ["Exchanged", "export", "import_model"],
     "project.fitting": ["Fit", "fit"],
+    "project.forecasts": ["Forecast", "forecast"],
     "project.indices_table": ["IndexResult", "index"],
     "project.life_history_fish": ["SamplesResult", "samples"],
     "project.life_history_tables": [
@@ -84,14 +90,17 @@ _HOMES = {
 }
 
 __all__ = [
+    "Bridge",
     "Calibrated",
     "CompositionsResult",
     "DataError",
     "Diagnosis",
     "Difference",
+    "Ensemble",
     "Exchanged",
     "Fit",
     "FitError",
+    "Forecast",
     "IndexResult",
     "LifeHistoryResult",
     "MripTable",
@@ -106,15 +115,18 @@ __all__ = [
     "Trace",
     "__version__",
     "ageing_error",
+    "bridge",
     "calibrate",
     "check",
     "comps",
     "diagnose",
     "diff",
     "discards",
+    "ensemble",
     "export",
     "fecundity",
     "fit",
+    "forecast",
     "growth",
     "import_model",
     "index",

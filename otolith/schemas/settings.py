@@ -191,7 +191,7 @@ def with_overrides(data: Mapping[str, Any], overrides: Overrides) -> dict[str, A
                     f'so it has no "{part}". Correct the key.'
                 )
             if depth == len(key) - 1:
-                node[slot] = value
+                node[slot] = copy.deepcopy(value)
             else:
                 node = node[slot] if isinstance(node, list) else node.setdefault(part, {})
     return changed
