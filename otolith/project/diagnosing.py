@@ -32,7 +32,6 @@ from otolith.schemas.settings import Overrides, merged, overrides_by_key
 from otolith.schemas.wording import counted, listing
 
 Advance = Callable[[int, int], None]
-SAME_OBJECTIVE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +190,7 @@ def _warn_of_runs(base: Estimate, runs: list[Refit], ledger: Ledger) -> None:
     gain, run = max(
         ((base.point.value - r.fit.point.value, r.run) for r in same_data if r.fit), default=(0, "")
     )
-    if gain > SAME_OBJECTIVE:
+    if gain > surface.SAME_OBJECTIVE:
         ledger.warn(
             "not the best fit",
             f"Jitter {run} lowers the objective by {gain:.2f}, so the base run is not at the "

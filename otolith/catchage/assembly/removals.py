@@ -38,15 +38,19 @@ def fishery(site: Site, biology: Biology, selectivities: Selectivities) -> Fishe
     problems, made = Problems(), []
     for (stream, rows), own in zip(series.items(), positions, strict=True):
         with problems.gathered():
-            curve = selectivities.of(stream.fleet, not stream.landed)
-            made.append({"curve": curve} | _stream(site, biology, stream, rows, own))
+            selectivities.of(stream.fleet, not stream.landed)
+        with problems.gathered():
+            made.append(_stream(site, biology, stream, rows, own))
     problems.raise_any()
+    curves = np.array([selectivities.of(stream.fleet, not stream.landed) for stream in series])
     stacked = {name: np.array([each[name] for each in made]) for name in made[0]}
     first_years, confidential = stacked.pop("first_years"), stacked.pop("confidential")
     cuts = np.array([site.weight_cuts(stream.fleet, not stream.landed) for stream in series])
     by_weight = np.array([dimension(stream.unit) == "weight" for stream in series])
     penalty = site.settings.high_f_penalty * np.ones(len(site.years))
-    removals = Removals(**stacked, cut=cuts * by_weight[:, None], high_f_penalty=penalty)
+    removals = Removals(
+        **stacked, curve=curves, cut=cuts * by_weight[:, None], high_f_penalty=penalty
+    )
     return Fishery(tuple(series), removals, first_years, confidential, cuts)
 
 
@@ -138,8 +142,6 @@ def _mortality(site: Site, stream: Stream, table: pl.DataFrame) -> Floats:
             f"{key}: the fleet has live releases in {spans(table['year'].filter(np.isnan(rate)))}, "
             "so the share that dies is required. Add it."
         )
-    if setting is not None and not released.any():
-        site.ledger.warn("no effect", f"{key} has no effect: those discards are dead already.")
     return rate
 
 

@@ -18,19 +18,16 @@ DEVIATION_BOUNDS = (-10.0, 10.0)
 def declare_stock_recruit(site: Site) -> None:
     settings, register = site.settings, site.register
     steepness = register.block("steepness", fill=1.0)
-    is_set = "steepness" in settings.model_fields_set
     if settings.recruitment.curve == "beverton_holt":
         register.declare(
             steepness, "steepness", settings.steepness, Usual(0.75, (0.21, 0.99), 0.2, 1)
         )
-        if not is_set:
+        if "steepness" not in settings.model_fields_set:
             site.ledger.warn(
                 "steepness",
                 f"Steepness is fixed at {settings.steepness}, and MSY depends on it. "
                 "Set model.steepness to suit the stock.",
             )
-    elif is_set:
-        site.ledger.warn("no effect", "model.steepness has no effect on mean recruitment.")
     register.declare(register.block("log_r0"), "log_r0", settings.log_r0, Usual(FROM_DATA, (2, 35)))
     register.declare(
         register.block("sigma_r"), "sigma_r", settings.sigma_r, Usual(0.6, (0.1, 2), 0)

@@ -9,11 +9,13 @@ from otolith.catchage.diagnostics.refits import Refit, refit
 from otolith.catchage.estimation import Estimate, bounds, estimate
 from otolith.catchage.tables.fits import components
 
+SAME_OBJECTIVE = 0.01
+"""Fits that differ by less are the same fit."""
 _STANDARD_ERRORS = np.linspace(-3, 3, 9)
 
 
 def profile_values(base: Estimate, name: str) -> list[float]:
-    """About the estimate, to three standard errors. None, if the parameter has no such error."""
+    """About the estimate, to three standard errors. Empty, if it has no such error."""
     parameters = base.model.parameters
     at = parameters.position(name)
     assert base.covariance is not None

@@ -49,6 +49,7 @@ def time_series(
         "exploitation_rate": (landings + discards) * to_biomass / biomass,
         "landings": landings,
         "dead_discards": discards,
+        "parent_ssb": parents,
         "expected_recruits": stock.bias_correction
         * beverton_holt(parents, stock.r0, stock.steepness, phi0),
         "recruitment_deviation": np.where(model.data.renewal.deviates, deviation, np.nan),

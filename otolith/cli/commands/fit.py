@@ -74,7 +74,7 @@ def diagnose_command(
 def _findings(done: "Diagnosis") -> Iterator[str]:
     import polars as pl
 
-    from otolith.project.diagnosing import SAME_OBJECTIVE
+    from otolith.catchage.diagnostics.surface import SAME_OBJECTIVE
 
     refits = done["refits"]
     compared = refits.filter(pl.col("diagnostic").is_in(["base", "leave_out", "sensitivity"]))
@@ -83,7 +83,7 @@ def _findings(done: "Diagnosis") -> Iterator[str]:
     if rho := [f"{name} {value:+.3f}" for name, value, _ in done["mohns_rho"].rows()]:
         yield f"Mohn's rho: {', '.join(rho)}"
     if len(objectives := refits.filter(diagnostic="jitter")["objective"]):
-        same = ((objectives - refits["objective"][0]).abs() < SAME_OBJECTIVE).sum()
+        same = ((objectives - refits["objective"][0]).abs() <= SAME_OBJECTIVE).sum()
         yield f"Jitter: {same} of {len(objectives)} fits reach the base run's objective."
     tests = done["residual_tests"].join(
         done["mase"].select("series", "mase"), on="series", how="left", maintain_order="left"

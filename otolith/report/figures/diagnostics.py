@@ -1,0 +1,59 @@
+"""Figures of a fit's diagnostics."""
+
+from typing import Any
+
+import polars as pl
+from matplotlib.figure import Figure
+
+from otolith.report.style import GREY, INK, PALETTE, colours, panels, year_axis
+
+_LEAST_CHANGE = 0.5
+_CHI_SQUARE_95 = 1.92
+
+
+def trajectories(series: pl.DataFrame, diagnostic: str, titles: dict[str, str]) -> Figure:
+    """One kind of run against the base, in a panel for each column of `titles`."""
+    runs = series.filter(diagnostic=diagnostic).partition_by("run", as_dict=True)
+    colour = colours(str(run) for (run,) in runs)
+    figure, axes = panels(len(titles), height=2.6)
+    for panel, (name, title) in zip(axes, titles.items(), strict=True):
+        panel.plot(*series.filter(diagnostic="base")["year", name], color=INK, lw=2, label="base")
+        for (run,), rows in runs.items():
+            own = colour[str(run)]
+            panel.plot(*rows["year", name], "o-", color=own, lw=1, markevery=[-1], label=str(run))
+        if "_over_" in name:
+            panel.axhline(1, color=GREY, linewidth=0.8, zorder=0)
+        panel.set(title=title, ylim=(0, None))
+        year_axis(panel)
+    _legend_below(figure, axes[0].get_legend_handles_labels())
+    return figure
+
+
+def profiles(table: pl.DataFrame) -> Figure:
+    """Components that hardly change are left out."""
+    moving = table.filter(
+        (pl.col("change").max().over("parameter", "component") > _LEAST_CHANGE)
+        & (pl.col("component") != "total")
+    )
+    colour = colours(moving["component"].unique(maintain_order=True))
+    style = {name: ("-", "--", ":")[n // len(PALETTE) % 3] for n, name in enumerate(colour)}
+    names = table["parameter"].unique(maintain_order=True)
+    figure, axes = panels(len(names), height=2.6)
+    handles = {}
+    for panel, name in zip(axes, names, strict=True):
+        total = table.filter(parameter=name, component="total")
+        (handles["total"],) = panel.plot(*total["value", "change"], "o-", color=INK, linewidth=2)
+        for rows in moving.filter(parameter=name).partition_by("component"):
+            part = rows["component"][0]
+            (handles[part],) = panel.plot(*rows["value", "change"], style[part], color=colour[part])
+        panel.axhline(_CHI_SQUARE_95, color=GREY, linewidth=0.8, zorder=0)
+        panel.set(xlabel=name, ylabel="Rise in the objective", ylim=(0, None))
+    _legend_below(figure, (list(handles.values()), list(handles)))
+    return figure
+
+
+def _legend_below(figure: Figure, entries: tuple[list[Any], list[Any]]) -> None:
+    figure.set_layout_engine("constrained")
+    columns = max(1, min(6, 95 // (max(map(len, entries[1])) + 8)))
+    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries[1]) // columns))
+    figure.legend(*entries, loc="outside lower center", ncols=columns)

@@ -1,0 +1,166 @@
+"""Figures of a catch-age fit, drawn from the tables of its results folder."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from otolith.report.style import GREY, INK, LIGHT, PALETTE, colours, panels, year_axis
+from otolith.schemas.units import log_se
+
+_Z = 1.96
+_BLUE, _ORANGE = PALETTE[0], PALETTE[5]
+_KOBE = {"safe": "#dcefe4", "one": "#fdf3d4", "both": "#f8ddd5"}
+
+
+@dataclass(frozen=True)
+class FitFigures:
+    tables: Mapping[str, pl.DataFrame]
+    units: Mapping[str, str]
+    fleets: list[str]
+    """All of the package's, so that each keeps its colour."""
+
+    def shown(self, name: str) -> pl.DataFrame:
+        """The rows of a table that may be published."""
+        return self.tables[name].filter(~pl.col("confidential").cast(pl.Boolean))
+
+    def _benchmark(self, name: str) -> float | None:
+        value: float | None = self.tables["benchmarks"].filter(quantity=name)["value"].item()
+        return value
+
+    def status(self) -> Figure:
+        series, has_status = self.tables["time_series"], self._benchmark("f_msy") is not None
+        figure, (ssb, f, recruits, *phase) = panels(3 + has_status, height=2.3)
+        _with_limits(ssb, series, "ssb").set_title(f"Spawning stock ({self.units['ssb']})")
+        _with_limits(f, series, "f").set_title("Apical F (per year)")
+        _with_limits(recruits, series, "recruits", 1e6).set_title("Recruits (millions)")
+        for axes, name, label, style in (
+            (ssb, "ssb_msy", "SSB at MSY", "--"),
+            (ssb, "msst", "MSST", ":"),
+            (f, "f_msy", "F at MSY", "--"),
+        ):
+            if (level := self._benchmark(name)) is not None:
+                axes.axhline(level, color=INK, linestyle=style, linewidth=0.9, label=label)
+                axes.set_ylim(0, max(axes.get_ylim()[1], level * 1.1))
+                axes.legend(ncols=2)
+        if phase:
+            self._phase_plot(phase[0], series)
+        return figure
+
+    def _phase_plot(self, axes: Axes, series: pl.DataFrame) -> None:
+        x, y = (series[name].to_numpy() for name in ("ssb_over_msst", "f_over_f_msy"))
+        right, top = max(2, x.max() * 1.08), max(2, y.max() * 1.08)
+        axes.fill_between([0, right], 0, top, color=_KOBE["one"], linewidth=0)
+        axes.fill_between([1, right], 0, 1, color=_KOBE["safe"], linewidth=0)
+        axes.fill_between([0, 1], 1, top, color=_KOBE["both"], linewidth=0)
+        axes.plot(x, y, ".-", color=GREY, linewidth=0.7)
+        current = self.tables["benchmarks"].filter(quantity="f_current_over_f_msy")["value"]
+        axes.plot(x[-1], current, "*", color=INK, markersize=11)
+        for at in (0, -1):
+            axes.annotate(series["year"][at], (x[at], y[at]), (4, 4), textcoords="offset points")
+        axes.set(xlim=(0, right), ylim=(0, top), xlabel="SSB / MSST", title="F / F at MSY")
+
+    def productivity(self) -> Figure:
+        curves, series = self.tables["equilibrium"], self.tables["time_series"]
+        figure, (landings, renewal) = panels(2, height=2.4)
+        landings.plot(*curves["f", "landings"], color=_BLUE)
+        for name, label, style in (("f_msy", "F at MSY", "--"), ("f_current", "Current F", ":")):
+            if (f := self._benchmark(name)) is not None:
+                landings.axvline(f, color=INK, linestyle=style, linewidth=0.9, label=label)
+        landings.set(title=f"Equilibrium landings ({self.units['yield']})", xlabel="Apical F")
+        landings.set(xlim=(0, None), ylim=(0, None))
+        landings.legend()
+        living = curves.filter(pl.col("recruits") > 0)
+        renewal.plot(living["ssb"], living["recruits"] / 1e6, color=INK, linewidth=0.9)
+        renewal.plot(series["parent_ssb"], series["recruits"] / 1e6, "o", color=_BLUE, alpha=0.7)
+        renewal.set(title="Recruits (millions)", xlabel=f"Spawning stock ({self.units['ssb']})")
+        renewal.set(xlim=(0, None), ylim=(0, None))
+        return figure
+
+    def indices(self) -> Figure:
+        groups = self.shown("indices").partition_by("index", as_dict=True)
+        figure, axes = panels(len(groups), height=2.0)
+        for panel, ((name,), rows) in zip(axes, groups.items(), strict=True):
+            year, observed, use = (rows[c].to_numpy() for c in ("year", "observed", "use"))
+            reach = np.exp(_Z * log_se(rows["cv"].to_numpy().astype(float)))
+            limits = (observed / reach)[use], (observed * reach)[use]
+            panel.vlines(year[use], *limits, color=GREY, linewidth=0.7)
+            panel.plot(year[use], observed[use], "o", color=INK)
+            panel.plot(year[~use], observed[~use], "o", color=GREY, fillstyle="none")
+            panel.plot(year, rows["predicted"], color=_BLUE)
+            highest = max(observed.max(), rows["predicted"].to_numpy().max())
+            panel.set(title=name, ylim=(0, min(panel.get_ylim()[1], 2 * highest)))
+            year_axis(panel)
+        return figure
+
+    def selectivity(self) -> Figure:
+        table, colour = self.tables["selectivity"].drop_nulls("fleet"), colours(self.fleets)
+        groups = table.with_columns(pl.col("fleet").cast(pl.String)).partition_by(
+            "fleet", as_dict=True
+        )
+        figure, axes = panels(len(groups), columns=3, height=1.7, sharey=True)
+        for panel, ((fleet,), rows) in zip(axes, groups.items(), strict=True):
+            for (partition,), curves in rows.partition_by("partition", as_dict=True).items():
+                blocks = curves.partition_by("first_year")
+                discarded = partition == "discarded"
+                for block, style in zip(blocks[::-1], cycle(("-", "--", "-.", ":"))):
+                    since = f"{block['first_year'][0]}-" * (len(blocks) > 1)
+                    label = f"{'discards' * discarded} {since}".strip() or None
+                    own = GREY if discarded else colour[fleet]
+                    panel.plot(*block["age", "selectivity"], style, color=own, label=label)
+            if panel.get_legend_handles_labels()[0]:
+                panel.legend(fontsize=6.5, labelspacing=0.15)
+            panel.set(title=fleet, xlabel="Age", ylim=(-0.02, 1.05))
+            panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        return figure
+
+    def composition_series(self) -> list[tuple[str, str, pl.DataFrame]]:
+        """The title, the bins' column and the fitted rows of each series."""
+        return [
+            (f"{fleet}{' discards' * (partition == 'discarded')}", of, rows)
+            for of in ("age", "length")
+            if self.tables[f"{of}_comps"].height
+            for (fleet, partition), rows in self.shown(f"{of}_comps")
+            .filter("use")
+            .partition_by("fleet", "partition", as_dict=True)
+            .items()
+        ]
+
+    def compositions(self) -> Figure:
+        """Each series over all years, beside its residuals by year."""
+        series = self.composition_series()
+        figure, axes = panels(2 * len(series), height=1.7, width_ratios=[1, 2])
+        for (title, of, rows), total, by_year in zip(series, axes[::2], axes[1::2], strict=True):
+            weight = pl.col("n_effective") / pl.col("n_effective").sum()
+            mean = rows.group_by(of).agg(pl.col("observed", "predicted").dot(weight)).sort(of)
+            total.fill_between(mean[of], mean["observed"], step="mid", color=LIGHT)
+            total.plot(*mean[of, "predicted"], color=_BLUE)
+            total.set(title=title, xlabel=of.capitalize(), ylim=(0, None))
+            total.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+            residual = rows["pearson_residual"].to_numpy()
+            area = np.minimum(np.abs(residual), 5) * min(14, 250 / mean.height)
+            shade = np.where(residual > 0, _BLUE, _ORANGE)
+            by_year.scatter(rows["year"], rows[of], area, shade, alpha=0.7, linewidths=0)
+            by_year.set_ylabel(of.capitalize())
+            by_year.set_xlim(
+                self.tables["time_series"]["year"][[0, -1]].to_numpy() + np.array([-1, 1])
+            )
+            by_year.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+            year_axis(by_year)
+        return figure
+
+
+def _with_limits(axes: Axes, series: pl.DataFrame, name: str, unit: float = 1) -> Axes:
+    """A line in its 95% lognormal band."""
+    value, se = (series[column].to_numpy() / unit for column in (name, f"{name}_se"))
+    reach = np.exp(_Z * log_se(se / np.where(value > 0, value, 1)))
+    axes.fill_between(series["year"], value / reach, value * reach, color=_BLUE, alpha=0.2, lw=0)
+    axes.plot(series["year"], value, color=_BLUE)
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.12)
+    year_axis(axes)
+    return axes

@@ -1,0 +1,128 @@
+"""The diagnostics of the fit, once `otolith diagnose` has been run."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from otolith.catchage.diagnostics.surface import SAME_OBJECTIVE
+from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
+from otolith.report.figures.diagnostics import profiles, trajectories
+from otolith.report.results import Results
+from otolith.schemas.wording import counted, listing
+
+Tables = Mapping[str, pl.DataFrame]
+
+_NAMES = ("refits", "time_series", "mohns_rho", "mase", "profiles", "residual_tests")
+_RATIOS = {"ssb_over_ssb_msy": "SSB / SSB at MSY", "f_over_f_msy": "F / F at MSY"}
+_COMPARED = {
+    "run": "Run",
+    "f_msy": "F at MSY",
+    "ssb_msy": "SSB at MSY",
+    "ssb_unit": "Unit",
+    "msy": "MSY",
+    "f_current_over_f_msy": "F / F at MSY",
+    "ssb_over_msst": "SSB / MSST",
+}
+
+
+def section(results: Results) -> Section | None:
+    summary = results.summary("diagnose")
+    if summary is None:
+        return None
+    tables = {name: t for name in _NAMES if (t := results.table("diagnose", name)) is not None}
+    refits = tables["refits"]
+    blocks: list[Block] = [
+        Paragraph(
+            f"The model was refitted {counted(refits.height - 1, 'time')}. Iterated weights stay "
+            "as in the base run, except in sensitivity runs."
+        )
+    ]
+    if (failed := refits.filter(~pl.col("converged"))).height:
+        rows = failed.select(Diagnostic="diagnostic", Run="run", Reason="reason")
+        blocks.append(Table("failed_refits", "Runs that gave no result.", rows))
+    blocks += [*_retrospective(tables), *_residuals(tables), *_surface(tables)]
+    blocks += _variants(tables, "leave_out", "Each index left out", {})
+    blocks += _variants(tables, "sensitivity", "Sensitivity runs", summary["sensitivities"])
+    return Section("Model diagnostics", blocks)
+
+
+def _retrospective(tables: Tables) -> Iterator[Block]:
+    if (rho := tables["mohns_rho"]).is_empty():
+        return
+    names = {"ssb": "SSB", "f": "F", "recruits": "recruitment"}
+    values = listing(f"{value:+.3f} for {names[name]}" for name, value, _ in rho.rows())
+    unit = tables["refits"]["ssb_unit"][0]
+    titles = {"ssb": f"Spawning stock ({unit})", "f": "Apical F (per year)"}
+    yield Heading("Retrospective runs")
+    yield Paragraph(f"Over {counted(rho['peels'][0], 'peel')}, Mohn's rho is {values}.")
+    yield Figure(
+        "retrospective_runs",
+        "The model refitted to data that end in earlier years.",
+        "Lines by year that each end a year earlier, at a dot.",
+        partial(trajectories, tables["time_series"], "retrospective", titles),
+    )
+
+
+def _residuals(tables: Tables) -> Iterator[Block]:
+    tests, mase = tables["residual_tests"], tables["mase"]
+    if tests.is_empty():
+        return
+    scaled = dict(mase.select("series", "mase").rows())
+    yield Heading("Residuals and prediction")
+    yield Table(
+        "residual_tests",
+        "Residuals of each index, and of the mean of each composition. RMSE is on the log scale. "
+        "A runs test with p under 0.05 finds too few changes of sign. A MASE under 1 means that "
+        "the model predicts the next year better than the last observation does.",
+        tests.select(
+            pl.col("series").alias("Series"),
+            pl.col("n").alias("Observations"),
+            pl.col("rmse").alias("RMSE"),
+            pl.col("sdnr").alias("SDNR"),
+            pl.col("runs_p").round(3).alias("Runs test p"),
+            pl.Series("MASE", [scaled.get(name) for name in tests["series"]], dtype=pl.Float64),
+        ),
+    )
+
+
+def _surface(tables: Tables) -> Iterator[Block]:
+    refits = tables["refits"]
+    gaps = refits.filter(diagnostic="jitter")["objective"] - refits["objective"][0]
+    if len(gaps) or tables["profiles"].height:
+        yield Heading("The likelihood surface")
+    if len(gaps):
+        yield Paragraph(
+            f"Of {counted(len(gaps), 'fit')} from scattered starting values, "
+            f"{(gaps.abs() <= SAME_OBJECTIVE).sum()} reached the base run's objective, "
+            f"{(gaps > SAME_OBJECTIVE).sum()} a worse one and {(gaps < -SAME_OBJECTIVE).sum()} a "
+            f"better one; {gaps.null_count()} did not converge."
+        )
+    if tables["profiles"].height:
+        yield Figure(
+            "profiles",
+            "Likelihood profiles: each component above its own least value. Those that change by "
+            "under 0.5 are not drawn. The total crosses the grey line at the 95% limits.",
+            "For each parameter, a black bowl-shaped line among coloured ones.",
+            partial(profiles, tables["profiles"]),
+        )
+
+
+def _variants(
+    tables: Tables, diagnostic: str, title: str, settings: Mapping[str, Any]
+) -> Iterator[Block]:
+    runs = tables["refits"].filter(pl.col("diagnostic").is_in(["base", diagnostic]), "converged")
+    if runs.height < 2:
+        return
+    rows = runs.select(*_COMPARED).rename(_COMPARED)
+    if any(reasons := [settings.get(run, {}).get("why") for run in runs["run"]]):
+        rows = rows.with_columns(Why=pl.Series(reasons, dtype=pl.String))
+    yield Heading(title)
+    yield Table(diagnostic, f"{title}: benchmarks and status.", rows)
+    yield Figure(
+        diagnostic,
+        f"{title}: spawning stock and F, relative to each run's own benchmarks.",
+        "Two panels with a coloured line by year for each run, and the base run in black.",
+        partial(trajectories, tables["time_series"], diagnostic, _RATIOS),
+    )

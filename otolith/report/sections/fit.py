@@ -1,0 +1,200 @@
+"""The catch-age fit: stock status, and how well the model follows its data.
+
+Removals by fleet are left to their own section, which withholds what is confidential.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from otolith.catchage.parameter_settings import Estimated
+from otolith.catchage.settings import ModelSettings
+from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
+from otolith.report.figures.fit import FitFigures
+from otolith.report.results import Results
+from otolith.schemas.wording import counted, listing
+
+_TABLES = (
+    *("benchmarks", "time_series", "equilibrium", "selectivity", "indices"),
+    *("age_comps", "length_comps", "likelihood", "parameters"),
+)
+_SPAWNERS = {
+    "female_biomass": "mature female biomass",
+    "mature_biomass": "mature biomass of both sexes",
+    "eggs": "egg production",
+}
+_BENCHMARKS = {
+    "f_msy": "F at MSY",
+    "ssb_msy": "SSB at MSY",
+    "msy": "MSY",
+    "msst": "MSST",
+    "f_current": "Current F",
+    "ssb_current": "SSB in the last year",
+    "f_current_over_f_msy": "Current F / F at MSY",
+    "ssb_over_ssb_msy": "SSB / SSB at MSY",
+    "ssb_over_msst": "SSB / MSST",
+    "biomass_msy": "Biomass at MSY",
+    "discards_msy": "Dead discards at MSY",
+    "spr_msy": "SPR at MSY",
+    "yield_75pct_f_msy": "Yield at 75% of F at MSY",
+    "r0": "R0",
+}
+_SERIES = {
+    "year": "Year",
+    "ssb": "SSB",
+    "biomass": "Biomass",
+    "recruits": "Recruits",
+    "f": "Apical F",
+    "f_over_f_msy": "F / F at MSY",
+    "ssb_over_msst": "SSB / MSST",
+    "spr": "Static SPR",
+}
+
+
+def section(results: Results) -> Section | None:
+    summary = results.summary("fit")
+    if summary is None:
+        return None
+    tables = {name: t for name in _TABLES if (t := results.table("fit", name)) is not None}
+    settings = ModelSettings.model_validate(results.package.settings.get("model", {}))
+    figures = FitFigures(tables, summary["units"], results.package["fleets"]["fleet"].to_list())
+    blocks = [
+        Paragraph(_methods(settings, tables["parameters"])),
+        Paragraph(_status(dict(tables["benchmarks"].select("quantity", "value").rows()))),
+        *_stock(figures, settings),
+        Heading("Fit to the data"),
+        Paragraph(_convergence(summary["convergence"])),
+        *_fits(figures),
+    ]
+    return Section("Model fit", blocks)
+
+
+def _methods(settings: ModelSettings, parameters: pl.DataFrame) -> str:
+    def described(name: str) -> str:
+        how = "estimated at" if isinstance(getattr(settings, name), Estimated) else "fixed at"
+        return f"{how} {parameters.filter(parameter=name)['estimate'].item():.3g}"
+
+    recruitment = "varies about a mean"
+    if settings.recruitment.curve == "beverton_holt":
+        recruitment = f"follows a Beverton-Holt curve with steepness {described('steepness')}"
+    marks = settings.benchmarks
+    basis = (
+        f"{marks.msy_proxy:.0%} SPR stands in for MSY"
+        if marks.msy_proxy
+        else "MSY is the greatest equilibrium landed weight"
+    )
+    msst = "(1 - M)" if marks.msst == "1-M" else f"{marks.msst:g}"
+    return (
+        "A statistical catch-at-age model was fitted by penalized maximum likelihood. "
+        f"Spawning stock (SSB) is {_SPAWNERS[settings.spawning_output]}. Recruitment "
+        f"{recruitment}, and its log standard deviation is {described('sigma_r')}. {basis}. "
+        f"Current F, and each fleet's share of it, is the geometric mean of the last "
+        f"{counted(marks.recent_years, 'year')}. The minimum stock size threshold (MSST) is "
+        f"{msst} times SSB at MSY. Standard errors come from the Hessian: they take natural "
+        "mortality and every other fixed value as known, so they understate the uncertainty."
+    )
+
+
+def _status(found: Mapping[str, float | None]) -> str:
+    f, ssb = found["f_current_over_f_msy"], found["ssb_over_msst"]
+    if f is None or ssb is None:
+        return "There is no stock status, since there is no F at MSY. See the warnings."
+    return (
+        f"At the estimates, the stock is {'not ' * (ssb >= 1)}overfished (SSB / MSST = {ssb:.2f}) "
+        f"and is {'not ' * (f <= 1)}undergoing overfishing (current F / F at MSY = {f:.2f})."
+    )
+
+
+def _convergence(found: Mapping[str, Any]) -> str:
+    bounds = (
+        f"On a bound: {listing(found['on_bounds'])}."
+        if found["on_bounds"]
+        else "No parameter is on a bound."
+    )
+    flat = f" Not determined by the data: {listing(found['without_effect'])}."
+    return (
+        f"The fit converged, with {counted(found['parameters'], 'parameter')}, an objective of "
+        f"{found['objective']:,.2f}, a largest gradient of {found['largest_gradient']:.0e} and a "
+        f"positive definite Hessian. {bounds}{flat * bool(found['without_effect'])}"
+    )
+
+
+def _stock(figures: FitFigures, settings: ModelSettings) -> Iterator[Block]:
+    labels = _BENCHMARKS | {
+        f"f_spr{100 * r:g}": f"F at {100 * r:g}% SPR" for r in settings.benchmarks.spr
+    }
+    marks = figures.tables["benchmarks"].filter(pl.col("quantity").is_in(list(labels)))
+    yield Table(
+        "benchmarks",
+        "Benchmarks and status.",
+        marks.select(
+            Quantity=pl.col("quantity").replace(labels), Estimate="value", SE="se", Unit="unit"
+        ),
+    )
+    yield Figure(
+        "status",
+        "Spawning stock, apical F and recruitment, with 95% limits; and each year's status, "
+        "with a star at the last SSB and current F.",
+        "Three lines by year in shaded bands, and a path across four coloured quadrants.",
+        figures.status,
+    )
+    yield Figure(
+        "productivity",
+        "Equilibrium landings at each F, and each year's recruits against the spawners that gave "
+        "rise to them, with the mean curve.",
+        "A yield curve crossed by vertical lines, and a scatter of points about a curve.",
+        figures.productivity,
+    )
+    units = figures.units
+    yield Table(
+        "time_series",
+        f"The stock by year. SSB is in {units['ssb']}, biomass in {units['biomass']} and "
+        "recruits in fish.",
+        figures.tables["time_series"].select(*_SERIES).rename(_SERIES),
+    )
+
+
+def _fits(figures: FitFigures) -> Iterator[Block]:
+    if figures.shown("indices").height:
+        yield Figure(
+            "index_fits",
+            "Each index on its own scale, with 95% limits as weighted in the fit, and the model's "
+            "prediction. Open points are not fitted.",
+            "A panel for each index, with points and error bars by year about a line.",
+            figures.indices,
+        )
+    if figures.composition_series():
+        yield Figure(
+            "composition_fits",
+            "Left: observed (grey) and predicted proportions, averaged over years by effective "
+            "sample size. Right: Pearson residuals, by area up to 5; blue is more fish than "
+            "predicted, and orange fewer.",
+            "For each fleet, a histogram with a line, and a grid of bubbles by year.",
+            figures.compositions,
+        )
+    yield Figure(
+        "selectivity",
+        "Selectivity at age. A legend gives the first year of each time block.",
+        "A panel for each fleet, with curves between 0 and 1 by age.",
+        figures.selectivity,
+    )
+    yield Table(
+        "likelihood",
+        "The objective by component. SDNR is the standard deviation of the standardized "
+        "residuals: of the index, or of a composition's mean.",
+        figures.tables["likelihood"].select(
+            Component="component", Value=pl.col("value").round(3), Weight="weight", SDNR="sdnr"
+        ),
+    )
+    single = figures.tables["parameters"].filter(pl.col("year").is_null(), pl.col("age").is_null())
+    yield Table(
+        "parameters",
+        "Parameters, apart from those by year and by age.",
+        single.select(
+            Parameter="parameter",
+            Estimate="estimate",
+            SE="se",
+            Status=pl.col("status").str.replace("_", " "),
+        ),
+    )

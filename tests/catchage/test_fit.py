@@ -1,0 +1,192 @@
+"""Fits to a simulated stock whose truth is known."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from otolith.catchage.results import fit_package, status
+from otolith.package.folder import package_hash, write_package
+from otolith.project.fitting import fit
+from otolith.schemas.errors import FitError, OtolithWarning
+from otolith.schemas.ledger import Ledger
+from tests.catchage.simulated_stock import R0, F, simulate
+
+EXACT = {
+    "model.sigma_r": 1e-6,
+    "model.recruitment.deviations": False,
+    "model.initial": {"f": 0, "age_deviations": False},
+}
+
+
+def fitted(package, changes=None):
+    ledger = Ledger()
+    return fit_package(package.with_settings(changes or {}), ledger), ledger
+
+
+def test_terminal_ssb_is_recovered_from_shapes_alone():
+    errors = []
+    for seed in range(30):
+        package, truth = simulate(seed)
+        estimate, _ = fitted(package)
+        errors.append(estimate.state.ssb[-1] / truth[-1] - 1)
+    assert abs(np.median(errors)) < 0.02
+    assert np.median(np.abs(errors)) < 0.05
+
+
+@pytest.mark.parametrize("likelihood", ["multinomial", "robust_multinomial"])
+def test_exact_data_give_the_truth(likelihood):
+    """With lengths cut at a size limit, the weights that follow, and rising catchability."""
+    package, truth = simulate(0, noise=0, q_trend=0.02, size_limit=420)
+    changes = {
+        "model.composition_likelihood": likelihood,
+        "model.fleets.trawl.size_limit": 420,
+        "model.length_cv": {},
+        "model.indices.survey.q_trend": {},
+    }
+    estimate, _ = fitted(package, EXACT | changes)
+    found = estimate.model.unpack(estimate.values)
+    assert_allclose(estimate.state.ssb, truth, rtol=1e-4)
+    assert_allclose(estimate.state.f[0], F, rtol=1e-4)
+    assert_allclose(
+        [np.exp(found.log_r0), found.length_cv, *found.q_trend], [R0, 0.1, 0.02], rtol=1e-3
+    )
+
+
+def test_the_standard_error_of_ssb_matches_its_spread():
+    """Over stocks with the same truth, which differ only in their samples."""
+    estimates = []
+    for seed in range(40):
+        package, _ = simulate(seed, recruitment_noise=0)
+        estimates.append(fitted(package, EXACT)[0].state.ssb[-1])
+    error = fit(package, overrides=EXACT)["time_series"]["ssb_se"][-1]
+    assert error == pytest.approx(np.std(estimates, ddof=1), rel=0.3)
+
+
+def test_index_weights_find_the_true_error():
+    package, _ = simulate(1, index_cv=0.3)  # the package says 0.1
+    done = fit(package, overrides=["model.indices.survey.weight=sdnr"])
+    assert done["indices"]["standardized_residual"].std() == pytest.approx(1, abs=0.01)
+    assert done["indices"]["cv"][0] == pytest.approx(0.3, rel=0.3)
+    assert "iterated weights" in " ".join(done.summary["assumptions"])
+
+
+def test_francis_weights_find_the_true_sample_size():
+    package, _ = simulate(2, fish=50)
+    package = package.with_tables(age_comps=package["age_comps"].with_columns(n_input=1000.0))
+    changes = {f"model.fleets.{name}.age_comps.weight": "francis" for name in ("trawl", "survey")}
+    done = fit(package, overrides=changes | {"model.composition_likelihood": "multinomial"})
+    for means in done["composition_means"].partition_by("fleet"):
+        residuals = (means["observed_mean"] - means["predicted_mean"]) / means["mean_se"]
+        assert residuals.std() == pytest.approx(1, abs=0.01)
+        assert 30 < means["n_effective"][0] < 130
+
+
+def test_units_change_only_the_scale():
+    package, _ = simulate(3)
+    rescaled = package.with_tables(
+        removals=package["removals"].with_columns(pl.col("value") / 1000, unit=pl.lit("mt")),
+        indices=package["indices"].with_columns(pl.col("value") * 1e-9),
+    )
+    one = status(fitted(package)[0])
+    other = status(fitted(rescaled, {"model.biomass_unit": "kg", "model.yield_unit": "lb"})[0])
+    assert other["f_msy"] == pytest.approx(one["f_msy"], rel=1e-6)
+    assert [other["ssb_msy"], other["msy"]] == pytest.approx(
+        [1e3 * one["ssb_msy"], 1e3 * one["msy"]]
+    )
+
+
+def test_zero_and_unknown_removals():
+    package, _ = simulate(4)
+    year = pl.col("year")
+    removals = package["removals"].with_columns(
+        value=pl.when(year == 1992).then(0.0).when(year != 2000).then("value"), use=year != 2000
+    )
+    estimate, ledger = fitted(package.with_tables(removals=removals))
+    f = dict(zip(estimate.model.years, estimate.state.f[0], strict=True))
+    assert f[1992] == 0
+    assert f[2000] == pytest.approx(math.sqrt(f[1999] * f[2001]))
+    assert any("not in use in 2000" in warning for warning in ledger.warnings)
+
+
+def test_an_index_out_of_the_fit_is_shown_and_changes_nothing():
+    package, _ = simulate(5)
+    other = package["indices"].with_columns(pl.col("value").reverse() * 50, index=pl.lit("other"))
+    both = package.with_tables(indices=pl.concat([package["indices"], other]))
+    done = fit(both, overrides=["model.indices.other.use=false"])
+    assert done.benchmarks["msy"] == pytest.approx(status(fitted(package)[0])["msy"], rel=1e-7)
+    assert done["indices"].filter(index="other")["residual"].mean() == pytest.approx(0, abs=1e-9)
+
+
+def test_a_parameter_on_a_bound_is_reported():
+    package, _ = simulate(6)
+    with pytest.warns(OtolithWarning, match=r"On a bound.*trawl.selectivity.a50 = 2.5"):
+        done = fit(
+            package,
+            overrides={
+                "model.fleets.trawl.selectivity": {"shape": "logistic", "a50": {"bounds": [1, 2.5]}}
+            },
+        )
+    row = done["parameters"].filter(status="on_bound")
+    assert row.select("estimate", "se").rows() == [(2.5, None)]
+
+
+def test_a_yield_curve_with_no_maximum_gives_no_status():
+    package, _ = simulate(7)
+    changes = {"model.recruitment.curve": "mean", "model.benchmarks.max_f": 0.4}
+    with pytest.warns(OtolithWarning) as caught:
+        done = fit(package, overrides=changes)
+    assert any("no maximum" in str(warning.message) for warning in caught)
+    assert done.benchmarks["f_msy"] is done.benchmarks["ssb_over_msst"] is None
+    assert done["time_series"]["f_over_f_msy"].is_null().all()
+    assert "no status" in repr(done)
+
+    proxy = status(fitted(package, changes | {"model.benchmarks.msy_proxy": 0.4})[0])
+    assert proxy["spr_msy"] == pytest.approx(0.4)
+    assert (proxy["f_msy"], proxy["ssb_msy"]) == (proxy["f_spr40"], proxy["ssb_spr40"])
+
+
+def test_a_failed_fit_exits_1_and_leaves_earlier_results(command, tmp_path):
+    package, _ = simulate(8)
+    write_package(package, tmp_path / "package")
+    assert command("fit", tmp_path, "--out", tmp_path / "fit").code == 0
+    before = {file.name: file.read_bytes() for file in (tmp_path / "fit").iterdir()}
+    summary = json.loads(before["run.json"])
+    assert summary["package"] == package_hash(package)
+    assert summary["convergence"]["hessian_positive_definite"]
+
+    # With one index value and no ages, any size of stock fits.
+    indices = package["indices"].with_columns(use=pl.col("year") == 2000)
+    blind = package.with_tables(
+        indices=indices, age_comps=package["age_comps"].with_columns(use=False)
+    )
+    blind = blind.with_settings(
+        {f"model.fleets.{n}.selectivity": [0.1, 1] for n in ("trawl", "survey")}
+    )
+    write_package(blind, tmp_path / "package")
+    failed = command("fit", tmp_path, "--out", tmp_path / "fit")
+    assert (failed.code, failed.out) == (1, "")
+    assert "did not converge" in failed.err
+    assert "log_r0" in failed.err
+    assert {file.name: file.read_bytes() for file in (tmp_path / "fit").iterdir()} == before
+    with pytest.raises(FitError):
+        fit(blind)
+
+
+def test_a_cache_that_cannot_be_written_does_not_stop_a_fit(command, tmp_path):
+    """The new process compiles afresh, and writes the same bytes."""
+    write_package(simulate(9)[0], tmp_path / "package")
+    (tmp_path / "file").write_text("")
+    arguments = [sys.executable, "-m", "otolith", "fit", tmp_path, "--out", tmp_path / "cold"]
+    environment = os.environ | {"OTOLITH_CACHE_DIR": str(tmp_path / "file" / "cache")}
+    done = subprocess.run(arguments, env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    command("fit", tmp_path, "--out", tmp_path / "warm")
+    for file in (tmp_path / "warm").iterdir():
+        assert file.read_bytes() == (tmp_path / "cold" / file.name).read_bytes(), file.name
