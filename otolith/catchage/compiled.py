@@ -1,18 +1,22 @@
 """The model compiled by JAX, as plain functions of NumPy vectors. JAX loads on first use."""
 
+import math
 import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from otolith.catchage.arrays import Floats, State
+from otolith.catchage.arrays import Array, Floats, State, Structure
 from otolith.catchage.model import Model
+
+Shape = tuple[int, ...]
 
 CACHE_VARIABLE = "OTOLITH_CACHE_DIR"
 
@@ -28,24 +32,67 @@ _QUICK_COMPILATION = {
 class Objective:
     """A model's negative log-likelihood, as a function of its estimated parameters.
 
-    Making one is cheap: a process compiles once for each structure and set of shapes.
+    Making one is cheap: a process compiles once for each structure and set of shapes. Data go in,
+    and the state comes out, as one vector, since JAX charges for each array that crosses over.
     """
 
     def __init__(self, model: Model) -> None:
-        self._function, self._parameters = _value_and_gradient(), model.parameters
-        self._structure = model.structure
-        self._data = sys.modules["jax"].device_put(model.data)
+        jax, self._parameters = _jax(), model.parameters
+        arrays, tree = jax.tree.flatten(model.data)
+        kinds = tuple((np.shape(array), np.result_type(array)) for array in arrays)
+        self._compiled = _compiled(model.structure, tree, kinds)
+        self._data = jax.device_put(np.concatenate([np.ravel(a) for a in arrays], dtype=float))
 
     def __call__(self, estimates: Floats) -> tuple[float, Floats]:
         """The value and the gradient."""
         values = self._parameters.expand(estimates)
-        packed = np.asarray(self._function(values, self._data, self._structure)[0])
+        packed = np.asarray(self._compiled.function(values, self._data)[0])
         return float(packed[0]), self._parameters.contract(packed[1:])
 
     def state(self, values: Floats) -> State:
         """The stock and the predictions, at the values of all parameters, fixed ones too."""
-        state = self._function(values, self._data, self._structure)[1]
-        return sys.modules["jax"].tree.map(np.asarray, state)  # type: ignore[no-any-return]
+        packed = np.asarray(self._compiled.function(values, self._data)[1])
+        state: State = self._compiled.tree.unflatten(_split(packed, self._compiled.shapes))
+        return state
+
+
+class _Compiled(NamedTuple):
+    function: Callable[[Floats, Array], tuple[Array, Array]]
+    tree: Any
+    """With `shapes`, how to rebuild a `State` from its vector."""
+    shapes: list[Shape]
+
+
+def _split(vector: Array, shapes: Sequence[Shape]) -> list[Array]:
+    ends = accumulate(map(math.prod, shapes))
+    return [
+        vector[end - math.prod(s) : end].reshape(s) for end, s in zip(ends, shapes, strict=True)
+    ]
+
+
+@cache
+def _compiled(structure: Structure, tree: Any, kinds: tuple[tuple[Shape, Any], ...]) -> _Compiled:
+    jax, shapes, traced = _jax(), [shape for shape, _ in kinds], []
+    from otolith.catchage.equations.objective import objective
+
+    def catch_at_age(values: Array, packed: Array) -> tuple[Array, Array]:
+        arrays = [
+            a.astype(kind) for a, (_, kind) in zip(_split(packed, shapes), kinds, strict=True)
+        ]
+        differentiated = jax.value_and_grad(objective, has_aux=True)
+        (value, state), gradient = differentiated(values, tree.unflatten(arrays), structure)
+        leaves, state_tree = jax.tree.flatten(state)
+        traced.extend([state_tree, [leaf.shape for leaf in leaves]])
+        flat = jax.numpy.concatenate([leaf.ravel() for leaf in leaves])
+        return jax.numpy.append(value, gradient), flat
+
+    sizes = sum(math.prod(shape) for *_, shape in structure.layout), sum(map(math.prod, shapes))
+    lowered = jax.jit(catch_at_age).lower(*map(np.zeros, sizes))
+    try:
+        function = lowered.compile(_QUICK_COMPILATION)
+    except RuntimeError:  # a JAX that no longer knows one of the options
+        function = lowered.compile()
+    return _Compiled(function, *traced)
 
 
 def cache_folder() -> Path:
@@ -70,16 +117,13 @@ def _writable_cache() -> Path | None:
 
 
 @cache
-def _value_and_gradient() -> Any:
+def _jax() -> Any:
     # The model is hundreds of tiny operations. Threads only slow it, and so does running the
     # loop over years one operation at a time. XLA reads these two settings from here alone.
     os.environ.setdefault("PJRT_NPROC", "1")
     os.environ.setdefault("XLA_FLAGS", _WHOLE_LOOPS)
 
     import jax
-    import jax.numpy as jnp
-
-    from otolith.catchage.equations.objective import objective
 
     configure: Callable[[str, object], None] = jax.config.update
     configure("jax_enable_x64", True)
@@ -90,14 +134,4 @@ def _value_and_gradient() -> Any:
         configure("jax_persistent_cache_min_compile_time_secs", 0)
     # A damaged or full cache only means compiling again.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-
-    def catch_at_age(*arguments: Any) -> tuple[Any, State]:
-        (value, state), gradient = jax.value_and_grad(objective, has_aux=True)(*arguments)
-        return jnp.append(value, gradient), state
-
-    options: dict[str, Any] | None = _QUICK_COMPILATION
-    try:
-        jax.jit(jnp.negative, compiler_options=options).lower(0.0).compile()
-    except RuntimeError:  # a JAX that no longer knows one of them
-        options = None
-    return jax.jit(catch_at_age, static_argnums=2, compiler_options=options)
+    return jax

@@ -41,8 +41,7 @@ class Estimate:
 
     @cached_property
     def on_bound(self) -> Array:
-        lower, upper = bounds(self.model)
-        return np.minimum(self.point.x - lower, upper - self.point.x) < 1e-6
+        return on_bounds(self.model, self.point.x)
 
     @cached_property
     def flat(self) -> Array:
@@ -106,6 +105,11 @@ def bounds(model: Model) -> tuple[Floats, Floats]:
     """Of the estimated parameters."""
     parameters = model.parameters
     return parameters.lower[parameters.free], parameters.upper[parameters.free]
+
+
+def on_bounds(model: Model, estimates: Floats) -> Array:
+    lower, upper = bounds(model)
+    return np.minimum(estimates - lower, upper - estimates) < 1e-6
 
 
 def problem_of(model: Model) -> Problem:

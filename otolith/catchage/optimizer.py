@@ -130,19 +130,19 @@ def descend(
 
 def _direction(problem: Problem, point: Point, times_inverse: Callable[[Floats], Floats]) -> Floats:
     """The quasi-Newton step, with parameters that it would take through a bound held on it."""
-    free_step = step = -times_inverse(point.gradient)
-    held = np.zeros(len(step), dtype=bool)
-    blocked = problem.held(point)
+    free_step, held = -times_inverse(point.gradient), problem.held(point)
     while True:
-        blocked |= ((point.x <= problem.lower) & (step < 0)) | (
-            (point.x >= problem.upper) & (step > 0)
+        step = free_step
+        if held.any():
+            columns = times_inverse((np.arange(len(step))[:, None] == np.flatnonzero(held)) * 1.0)
+            step = free_step - columns @ np.linalg.lstsq(columns[held], free_step[held])[0]
+            step[held] = 0
+        blocked = np.where(step < 0, point.x <= problem.lower, point.x >= problem.upper) & (
+            step != 0
         )
-        if not (blocked & ~held).any():
+        if not blocked.any():
             return step
         held |= blocked
-        columns = times_inverse((np.arange(len(step))[:, None] == np.flatnonzero(held)) * 1.0)
-        step = free_step - columns @ np.linalg.lstsq(columns[held], free_step[held])[0]
-        step[held] = 0
 
 
 def _search(problem: Problem, point: Point, step: Floats) -> Point | None:

@@ -67,7 +67,7 @@ def _note_benchmarks(fit: Estimate, ledger: Ledger) -> None:
         f"{model.streams[k].quantity} of {model.streams[k].fleet}"
         for k in np.flatnonzero(recent.any(axis=1) & ~recent.all(axis=1))
     ]:
-        ledger.assume(
+        ledger.warn(
             "recent F",
             f"F is 0 in some of the last years for {listing(partial)}, so the benchmarks use "
             "its plain mean and not its geometric mean.",

@@ -11,6 +11,8 @@ import polars as pl
 
 from otolith.catchage.assembly.build import build_model
 from otolith.catchage.convergence import convergence
+from otolith.catchage.ensemble.variation import variation_of
+from otolith.catchage.forecast.schedule import schedule_of
 from otolith.catchage.results import fit_package, result_tables
 from otolith.package.contents import Package
 from otolith.package.folder import package_hash, read_package
@@ -18,7 +20,7 @@ from otolith.package.publish import publishing
 from otolith.package.table_files import csv_bytes
 from otolith.project.sensitivities import diagnose_settings, sensitivity_packages
 from otolith.report.results import SUMMARY
-from otolith.schemas.errors import SettingsError
+from otolith.schemas.errors import Problems, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, overrides_by_key
 from otolith.schemas.wording import nearest
@@ -63,6 +65,7 @@ def fit(
 ) -> Fit:
     """Fit the model to a package, or to the one in a run's output. `out` also gets the tables.
 
+    `overrides` change the package's settings, as in `{"model.steepness": 0.6}`.
     Raises `FitError`, and writes nothing, if the model does not converge.
     """
     ledger = Ledger(aloud=True)
@@ -95,8 +98,18 @@ def open_package(
 
 def check_model(package: Package, ledger: Ledger | None = None) -> None:
     """Raise every problem that the model has with a package's settings and data, without a fit."""
-    diagnose_settings(package, build_model(package, ledger or Ledger()))
-    sensitivity_packages(package)
+    model, problems = build_model(package, ledger or Ledger()), Problems()
+    with problems.gathered():
+        diagnose_settings(package, model)
+    with problems.gathered():
+        sensitivity_packages(package)
+    if "ensemble" in package.settings:
+        with problems.gathered():
+            variation_of(package, model, Ledger())
+    if "forecast" in package.settings:
+        with problems.gathered():
+            schedule_of(package, model)
+    problems.raise_any()
 
 
 def fit_into(package: Package, folder: Path, ledger: Ledger) -> Fit:

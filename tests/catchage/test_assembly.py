@@ -166,6 +166,15 @@ def test_a_setting_with_nothing_to_act_on_is_reported(package, change):
     )
 
 
+def test_only_lengths_that_are_fitted_need_growth():
+    package = changed(
+        simulate(0, size_limit=400)[0], "life_history", length=pl.lit(None, pl.Float64)
+    )
+    with pytest.raises(DataError, match="needs length"):
+        build_model(package, Ledger())
+    assert said(package.with_settings([f"{TRAWL}.length_comps.use=false"])) == ""
+
+
 def test_release_mortality_by_period(discarding):
     package = discarding.with_settings({f"{TRAWL}.discard_selectivity": [1, 0]})
     rates = {f"{TRAWL}.release_mortality": {"1980": 0.4, "2011": 0.1}}

@@ -22,7 +22,8 @@ from otolith.schemas.errors import SettingsError
 from otolith.schemas.ledger import Ledger
 from tests.catchage.simulated_stock import simulate
 
-NOTHING = {"diagnose": {"peels": 0, "jitters": 0, "profiles": {}, "leave_out_indices": False}}
+NOTHING = {"diagnose.peels": 0, "diagnose.jitters": 0, "diagnose.leave_out_indices": False}
+NOTHING |= {"diagnose.profiles": {}}
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,7 @@ def test_a_profile_agrees_with_the_hessian(done):
         done["profiles"]
         .filter(pl.col("component") != "total")
         .group_by("value")
-        .sum()
+        .agg(pl.col("objective").sum())
         .sort("value")
     )
     np.testing.assert_allclose(
@@ -101,11 +102,12 @@ def test_jitter_and_named_runs(package, done):
 
 
 def test_refits_reuse_the_compiled_model(package, done):
-    before = compiled._value_and_gradient()._cache_size()
+    before = compiled._compiled.cache_info().misses
     diagnose(
-        package, overrides=NOTHING | {"diagnose.peels": 4, "diagnose.profiles.steepness": [0.6]}
+        package,
+        overrides=NOTHING | {"diagnose.peels": 4, "diagnose.profiles": {"steepness": [0.6]}},
     )
-    assert compiled._value_and_gradient()._cache_size() == before
+    assert compiled._compiled.cache_info().misses == before
 
 
 def test_the_command_writes_beside_the_package_and_joins_its_report(package, command, tmp_path):

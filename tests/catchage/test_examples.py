@@ -64,24 +64,33 @@ def test_set_steepness_gives_the_rows_of_table_23(mackerel, command, tmp_path, s
     assert [round(f, 3), round(ssb), round(msy)] == row
 
 
-def test_sedar78_sensitivities(mackerel):
-    """Each within its rounding and what half a step of BAM's grid of F, 5e-5, moves it.
+# The report does not print M at age for its two runs on M. These are Lorenzen's curve to three
+# decimals, with age 0 raised by 0.001, which was inferred from the published R0.
+INFERRED_M = {
+    "high_m": [0.814, 0.556, 0.476, 0.442, 0.425, 0.417, 0.412, 0.410, 0.408, 0.408, 0.407],
+    "low_m": [0.582, 0.397, 0.340, 0.316, 0.304, 0.298, 0.294, 0.293, 0.292, 0.291, 0.291],
+}
 
-    The report does not print the M at age of its two runs on M, and a change of one in the third
-    decimal moves their results by up to 0.2%, so those have a further 0.1%.
-    """
-    columns = {"f_msy": 3, "ssb_msy": 0, "biomass_msy": 0, "msy": 0, "f_current_over_f_msy": 2}
-    columns |= {"ssb_over_ssb_msy": 2, "ssb_over_msst": 2, "r0": -3}
+
+def test_sedar78_sensitivities(mackerel):
+    """Each within its rounding, and what half a step of BAM's grid of F can move it."""
+    digits = {"f_msy": 3, "ssb_msy": 0, "biomass_msy": 0, "msy": 0, "f_current_over_f_msy": 2}
+    digits |= {"ssb_over_ssb_msy": 2, "ssb_over_msst": 2, "r0": -3}
     table = pl.read_csv(PUBLISHED / "sedar78_sensitivity_runs.csv").tail(-1)
     table = table.with_columns(pl.col("r0_1000_fish") * 1000)
     runs = sensitivity_packages(mackerel.package)
     for (name, package), (_, _, *row) in zip(runs.items(), table.rows(), strict=True):
+        published = dict(zip(digits, row, strict=True))
         found = status(fit_package(package, Ledger()))
-        for (quantity, digits), published in zip(columns.items(), row, strict=True):
-            if published is not None:
-                slack = 5e-5 / found["f_msy"] + 1e-3 * name.endswith("_m")
-                allowed = 0.5 * 10**-digits + slack * published
-                assert abs(found[quantity] - published) <= allowed, (name, quantity)
+        if name in INFERRED_M:
+            for quantity in (*HEADLINE, "r0"):
+                assert found[quantity] == pytest.approx(published[quantity], rel=1e-3)
+            inferred = mackerel.package.with_settings({"model.natural_mortality": INFERRED_M[name]})
+            found = status(fit_package(inferred, Ledger()))
+        for quantity, value in published.items():
+            if value is not None:
+                allowed = 0.5 * 10 ** -digits[quantity] + 5e-5 / found["f_msy"] * value
+                assert abs(found[quantity] - value) <= allowed, (name, quantity)
 
 
 @pytest.mark.parametrize(

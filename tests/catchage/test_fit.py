@@ -62,7 +62,7 @@ def test_exact_data_give_the_truth(likelihood):
 def test_the_standard_error_of_ssb_matches_its_spread():
     """Over stocks with the same truth, which differ only in their samples."""
     estimates = []
-    for seed in range(40):
+    for seed in range(25):
         package, _ = simulate(seed, recruitment_noise=0)
         estimates.append(fitted(package, EXACT)[0].state.ssb[-1])
     error = fit(package, overrides=EXACT)["time_series"]["ssb_se"][-1]

@@ -74,7 +74,7 @@ def _deviations(site: Site) -> Array:
 
 def _oldest_cohort(site: Site) -> int:
     tables = [site.package[name] for name in ("indices", "age_comps", "length_comps")]
-    seen = pl.concat(table.select("year") for table in tables)["year"].to_list()
+    seen = pl.concat(table.filter("use").select("year") for table in tables)["year"].to_list()
     return max(site.years[0], min(seen, default=0) - len(site.ages) + 1)
 
 

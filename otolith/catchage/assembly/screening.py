@@ -48,6 +48,7 @@ def screen(package: Package, settings: ModelSettings, ledger: Ledger) -> Package
         use=pl.col("use") & ~pl.col("index").is_in(off)
     )
     tables["removals"] = _without_equilibrium_catch(tables["removals"], ledger)
+    tables["length_comps"] = _lengths_to_predict(package, settings)
     for name in _UNSUPPORTED:
         with problems.gathered():
             tables[name] = _supported(name, _in_years(name, tables[name], package, ledger), ledger)
@@ -111,13 +112,32 @@ def _unsupported_frame(package: Package) -> Iterator[str]:
         yield f"life_history.csv: the fitter takes one life history, not one a sex. {elsewhere}"
     if len(stock.all_years) < 3 or len(stock.all_ages) < 2:
         yield "The fitter needs at least three years and two ages. Widen them under [stock]."
-    kinds = package["removals"].filter("use").join(fleets, on="fleet", maintain_order="left")
+    kinds = (
+        package["removals"]
+        .filter("use", pl.col("value") > 0)
+        .join(fleets, on="fleet", maintain_order="left")
+    )
     for fleet, kind, quantity in dict.fromkeys(kinds.select("fleet", "kind", "quantity").rows()):
-        if kind == "predator" or (kind == "bycatch" and quantity == "landings"):
+        if kind in ("predator", "survey") or (kind == "bycatch" and quantity == "landings"):
             yield (
                 f"removals.csv: {fleet} is a {kind} fleet with {quantity}, which the fitter "
                 "cannot place. Make it a fishery, or a bycatch fleet with dead_discards."
             )
+
+
+def _lengths_to_predict(package: Package, settings: ModelSettings) -> pl.DataFrame:
+    """Lengths that are only on show do not oblige the user to give growth."""
+    comps, life = package["length_comps"], package["life_history"]
+    if life["length"].count() and (life["length_cv"].count() or settings.length_cv is not None):
+        return comps
+    for name, fleet in settings.fleets.items():
+        off = (
+            pl.when(partition="discarded")
+            .then(not fleet.discard_length_comps.use)
+            .otherwise(not fleet.length_comps.use)
+        )
+        comps = comps.filter(~((pl.col("fleet") == name) & off))
+    return comps.filter("use")
 
 
 def _without_equilibrium_catch(removals: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
