@@ -138,10 +138,16 @@ class Records:
                 ),
                 most=50,
             )
+            share = ""
+            if "unassigned" in type(self.source).model_fields:
+                share = (
+                    ' To share it among fleets, give unassigned = { gears = [...], why = "..." }.'
+                )
             raise DataError(
                 f"{self.label}: no fleet is named or has the gear {codes}.\n"
                 "Add each code to gears = [...] under its [fleets.NAME], or set it aside with a "
                 'filter. If the source is all one fleet, give it constants = { fleet = "NAME" }.'
+                + share
             )
         # Exact spellings, so that the scan of millions of records compares and no more.
         cases = " ".join(

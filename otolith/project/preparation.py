@@ -82,7 +82,8 @@ def prepare(
             )
             try:
                 if not (stored := cache.fetch(stage.name, key, failed)):
-                    progress(f"Building {stage.name.replace('_', ' ')}")
+                    if project.written.keys() & stage.section.model_fields.keys():
+                        progress(f"Building {stage.name.replace('_', ' ')}")
                     product = stage.build(settings, inputs)
                     stored = cache.store(stage.name, key, product, inputs.ledger, inputs.drawn_on)
                 made[stage.name], entries = stored

@@ -82,7 +82,9 @@ def trace(out: str | PathLike[str], table: str, /, **cell: Any) -> Trace:
         ledger.filter(action == "step", year.is_in(years) | year.is_null()).select(
             "product", "year", "rule", "before", "after", "unit", "message", "why"
         ),
-        ledger.filter(action.is_in(["assumed", "warning"])).select("action", "message", "why"),
+        ledger.filter(action.is_in(["assumed", "warning"]))
+        .select("action", "message", "why")
+        .unique(maintain_order=True),
         ledger.filter(pl.col("records").is_not_null()).select(
             "source", "action", "rule", "records", "amount", "unit", "why"
         ),
