@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from otolith.package.contents import Package, series_name
+from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Key
 from otolith.schemas.units import dimension, factor
 from otolith.schemas.wording import listing, spans
@@ -45,6 +46,25 @@ def changes_between(old: Package, new: Package) -> list[Change]:
             changes.append(change)
             current = changed
     return changes
+
+
+def completed(old: Package, new: Package, ledger: Ledger) -> Package:
+    """An imported package has no model and no sizes at age, so it borrows those of `new`."""
+    if "model" not in old.settings:
+        ledger.warn("no model", "The old package has no [model], so it takes the new one's.")
+        old = _new_settings(new, [(name,) for name in _SECTIONS], old)
+    own, theirs = old["life_history"], new["life_history"]
+    if own["weight_kg"].count() or (own.height and old.stock.ages != new.stock.ages):
+        return old
+    ledger.warn(
+        "no life history", "The old package takes the life history that it lacks from the new."
+    )
+    if old.stock.length_unit and new.stock.length_unit:
+        theirs = theirs.with_columns(
+            pl.col("length") * factor(new.stock.length_unit, old.stock.length_unit)
+        )
+    filled = theirs.update(own, on=["sex", "age"])
+    return _new_settings(new, [("stock", "ages")], old).with_tables(life_history=filled)
 
 
 def _alike(first: Package, second: Package) -> bool:

@@ -45,7 +45,7 @@ Cells = dict[tuple[Any, ...], Record]
 def table_differences(old: Package, new: Package, threshold: float) -> Iterator[Record]:
     """Every removal and index value, and whatever else has changed."""
     for name in TABLES:
-        before, after = _in_lengths_of(new, old, name), new[name]
+        before, after = (_unnamed(name, t) for t in (_in_lengths_of(new, old, name), new[name]))
         if name == "removals":
             before, after = _with_totals(_in_units_of(after, before), after)
         cells = [_cells(name, table) for table in (before, after)]
@@ -80,6 +80,24 @@ def _in_lengths_of(new: Package, old: Package, name: str) -> pl.DataFrame:
     if units[0] is None or units[1] is None or units[0] == units[1]:
         return old[name]
     return old[name].with_columns((pl.col("^(last_)?length$") * factor(*units)).round(6))  # type: ignore[arg-type]
+
+
+def _unnamed(name: str, table: pl.DataFrame) -> pl.DataFrame:
+    """What a period is called, and the scale of its weights, make no difference to a model."""
+    if name != "periods":
+        return table.with_columns(pl.col("^period$").is_not_null()).rename(
+            {"period": "pooled"}, strict=False
+        )
+    first, own = pl.min("year").over("series", "period"), pl.col("period")
+    alone = own.n_unique().over("series", "first") == 1
+    return (
+        table.with_columns(first=first)
+        .with_columns(
+            period=pl.when(alone).then(pl.format("from {}", "first")).otherwise(own),
+            weight=pl.col("weight") / pl.sum("weight").over("series", "period"),
+        )
+        .drop("first")
+    )
 
 
 def _measure(unit: str) -> str:
@@ -220,7 +238,9 @@ def _revisions(
         elif item == "unit" or _equal(old[item], new[item]):
             continue
         elif float in (type(old[item]), type(new[item])):
-            yield _row(item, old[item], new[item], threshold)
+            row = _row(item, old[item], new[item], threshold)
+            optional = item in ("n_fish", "n_trips", "month") and None in (old[item], new[item])
+            yield row | {"flagged": False} if optional else row
         else:
             yield _worded(old[item], new[item]) | {"item": item, "change": "revised"}
 

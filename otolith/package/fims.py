@@ -44,7 +44,7 @@ def fims_table(package: Package, notes: Notes) -> pl.DataFrame:
         years.join(at_age, how="cross", maintain_order="left_right").select(
             *("timing", "age"),
             type=pl.lit("weight_at_age"),
-            name=pl.lit(package["fleets"]["fleet"][0]),
+            name=pl.lit(next(part["name"][0] for part in parts if part.height)),
             value=pl.col("weight_kg") * factor("kg", "mt"),
             unit=pl.lit("mt"),
         )

@@ -2,11 +2,14 @@
 
 from typing import Annotated, Literal, TypeVar
 
+import polars as pl
 from pydantic import Field, PositiveFloat
 
-from otolith.package.contents import Package
+from otolith.package.contents import Package, series_name
+from otolith.schemas.errors import SettingsError
 from otolith.schemas.settings import Settings, parse_settings
 from otolith.schemas.units import Unit
+from otolith.schemas.wording import nearest
 
 
 class Names(Settings):
@@ -21,6 +24,8 @@ class Ss3Settings(Names):
 
     new_fleets: tuple[str, ...] = ()
     """Fleets or indices to add to an existing file in which some fleets have no match."""
+    dead_discards: tuple[str, ...] = ()
+    """For an import: fleets whose discards are all dead, which only the control file shows."""
     missing_cv: PositiveFloat | None = None
     """The CV to write for removals that have none. SS3 needs one on every row."""
     spawning_month: Annotated[float, Field(ge=1, lt=13)] | None = None
@@ -67,3 +72,27 @@ S = TypeVar("S", bound=Settings)
 
 def target_settings(package: Package, section: str, kind: type[S]) -> S:
     return parse_settings(kind, package.settings.get(section, {}), package.origin, under=(section,))
+
+
+def under_own_names(imported: Package, names: Names, section: str) -> Package:
+    """An import, with the project's names for the other model's fleets and indices."""
+    for key, column in (("fleets", "fleet"), ("indices", "index")):
+        known = imported[key][column].unique(maintain_order=True).to_list()
+        for name, theirs in getattr(names, key).items():
+            if theirs not in known:
+                raise SettingsError(
+                    f'{section}.{key}.{name}: the file has no "{theirs}". {nearest(theirs, known)}'
+                )
+    fleets = {theirs: name for name, theirs in names.fleets.items()}
+    indices = fleets | {theirs: name for name, theirs in names.indices.items()}
+    series = {
+        series_name(table, theirs): series_name(table, name)
+        for table in imported.tables
+        for theirs, name in (indices if table == "indices" else fleets).items()
+    }
+    renames = {"fleet": fleets, "index": indices, "series": series}
+    tables = {
+        name: table.with_columns(pl.col(c).replace(to) for c, to in renames.items() if c in table)
+        for name, table in imported.tables.items()
+    }
+    return imported.with_tables(**tables) if indices else imported

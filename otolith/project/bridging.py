@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from otolith.catchage.bridging import bridge_tables
+from otolith.package.changes import completed
 from otolith.package.contents import Package
 from otolith.package.folder import package_hash
 from otolith.package.publish import publishing
@@ -84,10 +85,7 @@ def bridge_with(
     before, after = (open_package(package, overrides, ledger) for package in (old, new))
     if "model" not in after.settings:
         raise SettingsError(f"{after.origin} has no [model], and a bridge refits it. Add one.")
-    if "model" not in before.settings:
-        ledger.warn("no model", "The old package has no [model], so it takes the new one's.")
-        shared = [name for name in ("model", "forecast") if name in after.settings]
-        before = before.with_settings({name: after.settings[name] for name in shared})
+    before = completed(before, after, ledger)
     if before.confidential or after.confidential:
         ledger.warn("confidential", CONFIDENTIAL)
 

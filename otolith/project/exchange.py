@@ -12,7 +12,7 @@ from otolith.package.folder import DESCRIPTOR, edited_files, read_package, write
 from otolith.package.notes import Notes
 from otolith.package.publish import publishing
 from otolith.package.table_files import csv_bytes, workbook_bytes, write_file
-from otolith.package.targets import BamSettings
+from otolith.package.targets import BamSettings, Ss3Settings, under_own_names
 from otolith.schemas.errors import OutputError, SettingsError
 from otolith.schemas.settings import Overrides, parse_settings, with_overrides
 from otolith.schemas.wording import listing, nearest
@@ -59,7 +59,8 @@ def export(
     """Write a package as the input of another model: `ss3`, `bam`, `fims` or `xlsx`.
 
     `into` is an existing data file, which is copied to `out` with the package's series in it.
-    BAM needs one, and `tpl`, the model's template.
+    BAM needs one, and `tpl`, the model's template. `overrides` change the settings under `[ss3]`,
+    `[bam]` or `[fims]`. Raises `DataError`, and writes nothing, if the file would mislead.
     """
     _check_call("--to", to, ("ss3", "bam", "fims", "xlsx"), tpl)
     if to == "bam" and into is None:
@@ -71,6 +72,8 @@ def export(
         raise SettingsError(f"--out {path} would replace a file that is read. Choose a new name.")
     if (to == "xlsx") != (path.suffix.lower() == ".xlsx"):
         raise SettingsError(f"{path}: a name ends in .xlsx if, and only if, it is for --to xlsx.")
+    for key in sorted(with_overrides({}, overrides).keys() - {to}):
+        raise SettingsError(f"--set {key}: this export takes settings under {to} only.")
     package, notes = as_package(package).with_settings(overrides), Notes()
     write_file(path, _content(package, to, into, tpl, notes))
     return _result(path, package, notes)
@@ -111,22 +114,19 @@ def import_model(
 ) -> Exchanged:
     """Read the data file of an `ss3` or a `bam` model as a package, and write that to `out`.
 
-    BAM needs `tpl`, the model's template.
+    `source` says which it is. BAM needs `tpl`, the model's template. `overrides` such as
+    `ss3.fleets.handline=COM_HL` give the file's fleets and indices the project's names.
     """
     _check_call("--from", source, ("ss3", "bam"), tpl)
-    path, notes = Path(file), Notes()
-    if tpl is None:
-        from otolith.package.ss3 import datafile, importing
-
-        package = importing.to_package(datafile.read_data_file(path), notes).package
-    else:
-        from otolith.package.bam.importing import to_package
-        from otolith.package.bam.template import read_data, read_template
-
-        mapping = with_overrides({}, overrides).get("bam", {})
-        settings = parse_settings(BamSettings, mapping, "--set", under=("bam",))
-        template = read_template(Path(tpl))
-        package = to_package(read_data(path, template), template, settings, notes)
+    path, notes, given = Path(file), Notes(), with_overrides({}, overrides)
+    for key in sorted(given.keys() - {"stock", source}):
+        raise SettingsError(f"--set {key}: an import takes settings under stock and {source}.")
+    settings = given.get(source, {})
+    package = (
+        _read_ss3(path, settings, notes)
+        if tpl is None
+        else _read_bam(path, Path(tpl), settings, notes)
+    )
     digest = f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
     provenance = {"sources": {source: {path.name: digest}}}
     package = Package.of(package.tables, with_overrides(package.settings, overrides), provenance)
@@ -141,6 +141,28 @@ def import_model(
             )
         write_package(package, staged)
     return _result(folder, package, notes)
+
+
+def _read_ss3(path: Path, given: object, notes: Notes) -> Package:
+    from otolith.package.ss3.datafile import read_data_file
+    from otolith.package.ss3.importing import to_package, with_dead_discards
+
+    settings = parse_settings(Ss3Settings, given, "--set", under=("ss3",))
+    package = under_own_names(to_package(read_data_file(path), notes).package, settings, "ss3")
+    return with_dead_discards(package, settings.dead_discards, notes)
+
+
+def _read_bam(path: Path, tpl: Path, given: object, notes: Notes) -> Package:
+    from otolith.package.bam.importing import to_package
+    from otolith.package.bam.template import read_data, read_template
+
+    settings, template = (
+        parse_settings(BamSettings, given, "--set", under=("bam",)),
+        read_template(tpl),
+    )
+    return under_own_names(
+        to_package(read_data(path, template), template, settings, notes), settings, "bam"
+    )
 
 
 def _check_call(flag: str, model: str, known: tuple[str, ...], tpl: PathName | None) -> None:

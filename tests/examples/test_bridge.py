@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import otolith
 from otolith.catchage.bridging import BENCHMARKS, catch_equivalency
 from otolith.package.contents import Package
 from otolith.package.folder import read_package, write_package
@@ -108,3 +109,17 @@ def test_diff_gives_table_4_of_sedar_81(prepared_example):
         rounding = 0.05 + 100 * 0.005 * rows["new"] / rows["old"] ** 2
         assert ((rows["percent"] - table[column]).abs() <= rounding).all()
         assert rows["flagged"].sum() == flagged
+
+
+def test_a_bridge_can_start_from_an_imported_file(prepared_example, tmp_path):
+    new = prepared_example("sedar78").package
+    names = {"ss3.fleets.handline": "COM_HL", "ss3.indices.mrip": "recreational"}
+    names["ss3.dead_discards"] = ["shrimp"]
+    otolith.export(new, to="ss3", out=tmp_path / "data.ss", overrides=names)
+    old = otolith.import_model(tmp_path / "data.ss", source="ss3", overrides=names).package
+    assert diff(old, new).flagged.filter(pl.col("table") != "settings")[
+        "table"
+    ].unique().to_list() == ["life_history"]
+    done = bridge_with(old, new, None, (), Ledger(), lambda *_: None)
+    assert done["steps"]["msy"].to_list() == pytest.approx([8210] * done["steps"].height, rel=0.003)
+    assert any("takes the life history" in warning for warning in done.warnings)

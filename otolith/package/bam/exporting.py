@@ -55,8 +55,7 @@ class _Update:
 def bam_file(package: Package, old: NumberFile, template: Template, notes: Notes) -> NumberFile:
     settings = target_settings(package, "bam", BamSettings)
     slots = find_slots(template, settings)
-    plain = settings.model_copy(update={"fleets": {}, "indices": {}})
-    imported = to_package(old, template, plain, Notes())
+    imported = to_package(old, template, settings, Notes())
     update = _Update(template, old, old.copy(), notes)
     notes.list_unheld(package, _HELD, "a BAM data file")
     first, last = package.stock.years

@@ -27,26 +27,23 @@ def to_package(
     records: dict[str, list[Record]] = defaultdict(list)
     found = find_slots(template, settings)
     slots = [slot for slot in found if _has_unit(slot, notes)]
-    fleet_of = {code: name for name, code in settings.fleets.items()}
-    index_of = fleet_of | {code: name for name, code in settings.indices.items()}
     records["ageing_error"] = _ageing_error(file)
     for slot in slots:
-        fleet = fleet_of.get(slot.code, slot.code)
         if slot.table == "removals":
             shared: Record = {"quantity": slot.kind, "unit": slot.unit}
         elif slot.table == "indices":
-            shared = {"index": index_of.get(slot.code, slot.code), "basis": slot.unit or "numbers"}
+            shared = {"index": slot.code, "basis": slot.unit or "numbers"}
         else:
             landed = any(s.code == slot.code and s.kind == "landings" for s in slots)
             shared = {"partition": slot.kind or ("retained" if landed else "all")}
             shared["ageing_error"] = AGEING if records["ageing_error"] else None
-            records["periods"] += _periods(slot, series_name(slot.table, fleet), template, file)
+            records["periods"] += _periods(slot, series_name(slot.table, slot.code), template, file)
         rows = _compositions if slot.table.endswith("_comps") else _yearly
         records[slot.table] += [
-            row | shared | {"fleet": fleet} for row in rows(slot, template, file, notes)
+            row | shared | {"fleet": slot.code} for row in rows(slot, template, file, notes)
         ]
     records["fleets"] = [
-        {"fleet": fleet_of.get(code, code), "kind": _kind(code, slots)}
+        {"fleet": code, "kind": _kind(code, slots)}
         for code in dict.fromkeys(slot.code for slot in slots)
     ]
     ages = list(map(int, file.vector("agebins")))
@@ -66,9 +63,7 @@ def to_package(
         name: pl.DataFrame(rows, schema=TABLES[name].dtypes, strict=False)
         for name, rows in records.items()
     }
-    mapping = settings.model_dump(exclude_defaults=True)
-    sections = {"stock": stock} | ({"bam": mapping} if mapping else {})
-    return Package.of(tables, sections, folder=f"{file.path}, as ")
+    return Package.of(tables, {"stock": stock}, folder=f"{file.path}, as ")
 
 
 def life_history_variables(template: Template) -> dict[str, str]:

@@ -18,10 +18,10 @@ from otolith.package.ss3 import codes
 from otolith.package.ss3.ageing import ageing_table, definitions, is_exact
 from otolith.package.ss3.codes import Key, key_of, word_for
 from otolith.package.ss3.datafile import COLUMNS, EQUILIBRIUM, DataFile
-from otolith.schemas.errors import DataError
+from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.tables import TABLES
 from otolith.schemas.units import cv_from_log_se
-from otolith.schemas.wording import counted
+from otolith.schemas.wording import counted, listing, nearest
 
 UNMODELLED = ("mean_size", "size_at_age", "environment", "size_frequency", "tag_re", "morph_comp")
 """How the names of the sections begin that a package has no table for."""
@@ -68,6 +68,23 @@ def to_package(file: DataFile, notes: Notes) -> Imported:
     )
     package = Package.of(tables, _settings(file), folder=f"{file.path}, as ")
     return Imported(package, reading.places)
+
+
+def with_dead_discards(package: Package, fleets: tuple[str, ...], notes: Notes) -> Package:
+    """A data file's discards are all releases, unless the user says that they are dead."""
+    releases = pl.col("quantity") == "discards"
+    known = package["removals"].filter(releases)["fleet"].unique(maintain_order=True).to_list()
+    for fleet in sorted(set(fleets) - set(known)):
+        raise SettingsError(
+            f'ss3.dead_discards: "{fleet}" has no discards. {nearest(fleet, known)}'
+        )
+    if live := [fleet for fleet in known if fleet not in fleets]:
+        text = "taken as all releases. If a fleet's are dead, name it in ss3.dead_discards."
+        notes.changed.add(f"discards of {listing(live)}", text)
+    dead = pl.when(releases & pl.col("fleet").is_in(fleets)).then(pl.lit("dead_discards"))
+    return package.with_tables(
+        removals=package["removals"].with_columns(quantity=dead.otherwise("quantity"))
+    )
 
 
 def _is_data(part: str) -> bool:

@@ -12,7 +12,7 @@ from otolith.package.bam.exporting import bam_file
 from otolith.package.bam.importing import to_package
 from otolith.package.bam.template import parse_data, parse_template
 from otolith.package.notes import Notes
-from otolith.package.targets import BamSettings
+from otolith.package.targets import BamSettings, under_own_names
 from otolith.schemas.errors import DataError, SettingsError
 
 TPL = """
@@ -117,8 +117,10 @@ def read(text=DAT):
     return parse_data(text, NumberFile("model.dat"), TEMPLATE)
 
 
-def imported(file):
-    return to_package(file, TEMPLATE, BamSettings(**NAMES), Notes())
+def imported(file, names=NAMES):
+    settings = BamSettings(**names)
+    plain = to_package(file, TEMPLATE, settings, Notes())
+    return under_own_names(plain, settings, "bam").with_settings({"bam": names})
 
 
 @pytest.fixture(scope="module")
@@ -218,7 +220,7 @@ def test_a_file_that_would_mislead_is_refused(package, table, edit, problem):
 
 
 def test_usual_fleet_names_are_paired_and_the_rest_listed():
-    handline = to_package(read(), TEMPLATE, BamSettings(fleets={"handline": "cHL"}), Notes())
+    handline = imported(read(), {"fleets": {"handline": "cHL"}})
     index = {
         "index": "trap",
         "fleet": "handline",
