@@ -74,6 +74,8 @@ class _Fits:
             ofl = dict(overfishing_limits(fit, package)["year", "landings"].drop_nulls().rows())
         except OtolithError as error:
             own.warn("no advice", f"There is no catch advice. {error.problems[0]}")
+        if package.settings.get("forecast", {}).get("lag_spawning"):
+            own.warn("lagged spawning", "The OFL repeats a published error: forecast.lag_spawning.")
         units = {name: benchmark_unit(fit.model, name) for name in BENCHMARKS}
         return Outcome(
             {name: found[name] for name in BENCHMARKS}
@@ -127,6 +129,9 @@ def bridge_tables(
         failure = "There is no catch equivalency table"
         if other := _attempt(fits, _after(converted, old), failure, ledger):
             tables["catch_equivalency"] = _equivalency(first, other, converted, units)
+        if old.settings.get("forecast", {}).get("interim", {}).get("landings"):
+            text = "The catch equivalency leaves forecast.interim.landings in the old currency."
+            ledger.warn("interim", text)
     return tables, units
 
 

@@ -80,7 +80,8 @@ def sections(
     warnings: Sequence[str],
 ) -> list[Section]:
     def shown(name: str) -> pl.DataFrame:
-        return tables[name].rename(lambda column: headings.get(column, column.replace("_", " ")))
+        rows = tables[name].drop("last_year", strict=False)
+        return rows.rename(lambda column: headings.get(column, column.replace("_", " ")))
 
     blocks: list[Block] = [
         Paragraph(
@@ -92,7 +93,7 @@ def sections(
         ),
         Figure(
             "waterfall",
-            "What each change adds to the result of the step before it.",
+            "What each change adds to the result of the step before it: blue up, orange down.",
             "Waterfall charts, with a bar for each change between the old result and the new.",
             lambda: waterfall(tables, headings),
         ),

@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
+from otolith import diff
 from otolith.package.contents import Package
 from otolith.package.folder import write_package
-from otolith.project.comparison import diff
 
 CATCH = {"fleet": "line", "year": 2001, "quantity": "landings", "value": 100.0, "unit": "mt"}
 INDEX = {"index": "cpue", "fleet": "line", "cv": 0.2, "basis": "weight"}
