@@ -8,6 +8,7 @@ import polars as pl
 
 from otolith.package.contents import Package
 from otolith.package.notes import Notes
+from otolith.schemas.tables import SAMPLE_KEY
 from otolith.schemas.units import factor
 from otolith.schemas.wording import listing
 
@@ -50,16 +51,23 @@ def positions(own: Edges, edges: Edges, series: str, notes: Notes) -> dict[float
     return found
 
 
-def samples(table: pl.DataFrame, by: Sequence[str], column: str) -> Iterator[Record]:
-    """A record for each composition, in which `sex`, `proportion` and `column` are lists."""
-    lists = ("sex", column, "proportion")
-    grouped = table.group_by(by, maintain_order=True)
-    return grouped.agg(*lists, pl.exclude(*lists).first()).iter_rows(named=True)
+def samples(table: pl.DataFrame, column: str) -> Iterator[Record]:
+    """A record for each composition, in which `sexes`, `column` and `proportion` are lists.
+
+    The two halves of a composition of both sexes are one record, whose `sex` is `joint`.
+    """
+    by = [*SAMPLE_KEY, *(("length", "last_length") if "last_length" in table else ())]
+    whose = pl.when("joint").then(pl.lit("joint")).otherwise("sex")
+    grouped = table.with_columns(sexes="sex", sex=whose).group_by(by, maintain_order=True)
+    lists = ("sexes", column, "proportion")
+    return grouped.agg(*lists, pl.exclude(lists).first()).iter_rows(named=True)
 
 
-def binned(sample: Record, column: str, places: dict[float, int], count: int) -> list[float]:
-    """A composition as a vector of `count` bins, with its sexes added."""
-    vector = [0.0] * count
-    for edge, share in zip(sample[column], sample["proportion"], strict=True):
-        vector[places[edge]] += share
+def binned(
+    sample: Record, column: str, places: dict[float, int], bins: int, *, sexes: int = 1
+) -> list[float]:
+    """A composition as a vector. With two `sexes` the males follow; with one they are added."""
+    vector = [0.0] * bins * sexes
+    for sex, edge, share in zip(sample["sexes"], sample[column], sample["proportion"], strict=True):
+        vector[places[edge] + (bins if sex == "male" and sexes == 2 else 0)] += share
     return vector

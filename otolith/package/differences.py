@@ -11,10 +11,10 @@ from typing import Any
 import polars as pl
 
 from otolith.package.bins import Record, edges_by_fleet, shared_edges
+from otolith.package.comparable import comparable
 from otolith.package.contents import Package
 from otolith.package.workbook import flattened
 from otolith.schemas.tables import TABLES
-from otolith.schemas.units import dimension, factor
 
 SCHEMA = {
     **dict.fromkeys(("table", "series"), pl.String()),
@@ -23,7 +23,7 @@ SCHEMA = {
     **dict.fromkeys(("old", "new"), pl.Float64()),
     **{"unit": pl.String(), "percent": pl.Float64(), "flagged": pl.Boolean(), "note": pl.String()},
 }
-TOTAL = "(all fleets)"
+
 
 _SERIES = {
     "removals": ("fleet", "quantity"),
@@ -45,9 +45,7 @@ Cells = dict[tuple[Any, ...], Record]
 def table_differences(old: Package, new: Package, threshold: float) -> Iterator[Record]:
     """Every removal and index value, and whatever else has changed."""
     for name in TABLES:
-        before, after = (_unnamed(name, t) for t in (_in_lengths_of(new, old, name), new[name]))
-        if name == "removals":
-            before, after = _with_totals(_in_units_of(after, before), after)
+        before, after = comparable(old, new, name)
         cells = [_cells(name, table) for table in (before, after)]
         bins = _common_bins(name, before, after)
         scales = _scales(*cells) if name == "indices" else {}
@@ -73,86 +71,6 @@ def _order(*cells: Cells) -> Any:
     """Series in the order that the packages list them, and then by key."""
     rank = {owner: n for n, owner in enumerate(dict.fromkeys(k[0] for each in cells for k in each))}
     return lambda key: (rank[key[0]], key[1:])
-
-
-def _in_lengths_of(new: Package, old: Package, name: str) -> pl.DataFrame:
-    units = old.stock.length_unit, new.stock.length_unit
-    if units[0] is None or units[1] is None or units[0] == units[1]:
-        return old[name]
-    return old[name].with_columns((pl.col("^(last_)?length$") * factor(*units)).round(6))  # type: ignore[arg-type]
-
-
-def _unnamed(name: str, table: pl.DataFrame) -> pl.DataFrame:
-    """What a period is called, and the scale of its weights, make no difference to a model."""
-    if name != "periods":
-        return table.with_columns(pl.col("^period$").is_not_null()).rename(
-            {"period": "pooled"}, strict=False
-        )
-    first, own = pl.min("year").over("series", "period"), pl.col("period")
-    alone = own.n_unique().over("series", "first") == 1
-    return (
-        table.with_columns(first=first)
-        .with_columns(
-            period=pl.when(alone).then(pl.format("from {}", "first")).otherwise(own),
-            weight=pl.col("weight") / pl.sum("weight").over("series", "period"),
-        )
-        .drop("first")
-    )
-
-
-def _measure(unit: str) -> str:
-    return unit if unit == "fraction" else dimension(unit)
-
-
-def _converted(removals: pl.DataFrame, units: list[str]) -> pl.DataFrame:
-    """Each row in its own of `units`, where that measures the same thing."""
-    pairs = [
-        (own, unit if _measure(own) == _measure(unit) else own)
-        for own, unit in zip(removals["unit"], units, strict=True)
-    ]
-    scale = pl.Series(
-        [1.0 if own == unit else factor(own, unit) for own, unit in pairs], dtype=pl.Float64
-    )
-    unit = pl.Series([unit for _, unit in pairs], dtype=pl.String)
-    return removals.with_columns(pl.col("value", "se") * scale, unit=unit)
-
-
-def _in_units_of(new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
-    columns = ("fleet", "quantity", "year", "unit")
-    wanted = {row[:3]: row[3] for row in new.select(columns).iter_rows()}
-    return _converted(old, [wanted.get(row[:3], row[3]) for row in old.select(columns).iter_rows()])
-
-
-def _with_totals(old: pl.DataFrame, new: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Adds each year's total over fleets, for amounts of one kind and one currency."""
-    tables, totals = (old, new), ([old], [new])
-    kinds = {(q, _measure(u)): u for q, u in reversed(new["quantity", "unit"].rows())}
-    for (quantity, measure), unit in sorted(kinds.items()):
-        alike = pl.col("unit").is_in(
-            [u for t in tables for u in t["unit"].unique() if _measure(u) == measure]
-        )
-        parts = [table.filter(alike, quantity=quantity) for table in tables]
-        several = max(part["fleet"].n_unique() for part in parts) > 1
-        if (
-            measure == "fraction"
-            or not several
-            or any(p["currency"].drop_nulls().n_unique() > 1 for p in parts)
-        ):
-            continue
-        years = list(set(parts[0]["year"]) & set(parts[1]["year"]))
-        for part, total in zip(parts, totals, strict=True):
-            known = pl.when(pl.col("value").is_not_null().all()).then(pl.sum("value"))
-            rows = _converted(part, [unit] * part.height).filter(pl.col("year").is_in(years))
-            labels = {"fleet": TOTAL, "quantity": f"{quantity} in {measure}", "unit": unit}
-            sums = rows.group_by("year", maintain_order=True).agg(value=known)
-            total.append(
-                sums.with_columns(
-                    season=1, replicate=1, **{k: pl.lit(v) for k, v in labels.items()}
-                )
-            )
-    return pl.concat(totals[0], how="diagonal_relaxed"), pl.concat(
-        totals[1], how="diagonal_relaxed"
-    )
 
 
 def _cells(name: str, table: pl.DataFrame) -> Cells:

@@ -10,7 +10,6 @@ from otolith.package.bam.template import Template
 from otolith.package.bins import Record, binned, in_length_unit, positions, samples
 from otolith.package.contents import Package, series_name
 from otolith.package.notes import Notes
-from otolith.schemas.tables import SAMPLE_KEY
 from otolith.schemas.units import dimension, factor
 
 Years = dict[int, list[Numbers]]
@@ -114,10 +113,9 @@ def _compositions(
             f"its last bin starts at {own[-1]:g}, and the model's at {edges[-1]:g}. Use those bins."
         )
         notes.refused.add(series, text)
-    table = table.with_columns(whose=pl.when(~pl.col("joint")).then("sex").otherwise(pl.lit("all")))
-    for sample in samples(table, [*SAMPLE_KEY[:4], "replicate", "whose"], column):
+    for sample in samples(table, column):
         year, fitted = sample["year"], sample["n_input"] >= least
-        if sample["whose"] != "all":
+        if sample["sex"] not in ("all", "joint"):
             notes.left_out.add(series, "BAM has no compositions of one sex.", year)
         elif fitted and not sample["use"]:
             notes.left_out.add(series, "not in use.", year)

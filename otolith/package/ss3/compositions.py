@@ -1,15 +1,22 @@
 """Lengths, ages and ages at length as the rows of a data file."""
 
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from otolith.package.bins import Edges, Record, edges_by_fleet, in_length_unit, positions, samples
-from otolith.package.ss3 import codes
+from otolith.package.bins import (
+    Edges,
+    Record,
+    binned,
+    edges_by_fleet,
+    in_length_unit,
+    positions,
+    samples,
+)
+from otolith.package.ss3.codes import PARTITIONS, SEXES, key_of
 from otolith.package.ss3.datafile import COLUMNS
 from otolith.package.ss3.observations import Observations
-from otolith.schemas.tables import SAMPLE_KEY
 
 _COMPRESS = COLUMNS["length_settings"].index("compress_bins")
 
@@ -17,47 +24,40 @@ Ageing = Callable[[str | None, int], int]
 """The number of a definition of ageing error, from its name and the fleet's number."""
 
 
+_COLUMN = {"length_comps": "length", "age_comps": "age", "age_at_length": "age"}
+
+
 def add_compositions(to: Observations, ageing: Ageing) -> None:
-    lengths = in_length_unit(to.package, "length_comps", "cm")
-    own_edges = sorted(set(lengths["length"])) or to.file.vector("length_bins")
-    for table, column in (
-        ("length_comps", "length"),
-        ("age_comps", "age"),
-        ("age_at_length", "age"),
-    ):
-        rows = in_length_unit(to.package, table, "cm")
-        edges = to.file.vector(f"{column}_bins")
-        by = [*SAMPLE_KEY[:4], "replicate", *("length", "last_length") * (table == "age_at_length")]
-        rows = rows.with_columns(whose=pl.when("joint").then(pl.lit("joint")).otherwise("sex"))
-        for name, own in edges_by_fleet(rows, column).items():
+    tables = {name: in_length_unit(to.package, name, "cm") for name in _COLUMN}
+    length_edges = sorted(set(tables["length_comps"]["length"])) or to.file.vector("length_bins")
+    for table, rows in tables.items():
+        for name, own in edges_by_fleet(rows, _COLUMN[table]).items():
             series, fleet = f"{table}/{name}", to.numbering.fleets[name]
-            if (places := positions(own, edges, series, to.notes)) is None:
-                continue
-            _fold_top(to, column, fleet, len(edges) - 1 - places[own[-1]], series)
-            for sample in samples(rows.filter(fleet=name), [*by, "whose"], column):
-                to.given.add(codes.key_of(table, sample, fleet).series)
-                if sample["n_input"] <= 0:
-                    to.notes.left_out.add(
-                        series, "SS3 stops at a sample size of 0.", sample["year"]
-                    )
-                    continue
-                if sample["whose"] != "all" and to.file.sexes == 1:
-                    to.unfit(sample, series, "by sex, but the model has one", "Pool the sexes.")
-                    continue
-                vector = [0.0] * len(edges) * to.file.sexes
-                for sex, edge, share in zip(
-                    *map(sample.get, ("sex", column, "proportion")), strict=True
-                ):
-                    vector[places[edge] + len(edges) * (sex == "male")] += share
-                sample["sex"] = sample["whose"]
-                row: list[float] = [
-                    codes.SEXES[sample["sex"]],
-                    codes.PARTITIONS[sample["partition"]],
-                ]
-                if column == "age":
+            for sample, vector in _vectors(to, table, rows.filter(fleet=name), own, series):
+                row: list[float] = [SEXES[sample["sex"]], PARTITIONS[sample["partition"]]]
+                if _COLUMN[table] == "age":
                     row.append(ageing(sample["ageing_error"], fleet))
-                    row += _length_range(to, sample, own_edges, series)
+                    row += _length_range(to, sample, length_edges, series)
                 to.add(table, sample, fleet, [*row, sample["n_input"], *vector], series)
+
+
+def _vectors(
+    to: Observations, table: str, rows: pl.DataFrame, own: Edges, series: str
+) -> Iterator[tuple[Record, list[float]]]:
+    """Each of one fleet's compositions that SS3 can read, on the file's bins."""
+    column, fleet = _COLUMN[table], to.numbering.fleets[rows["fleet"][0]]
+    edges = to.file.vector(f"{column}_bins")
+    if (places := positions(own, edges, series, to.notes)) is None:
+        return
+    _fold_top(to, column, fleet, len(edges) - 1 - places[own[-1]], series)
+    for sample in samples(rows, column):
+        to.given.add(key_of(table, sample, fleet).series)
+        if sample["n_input"] <= 0:
+            to.notes.left_out.add(series, "SS3 stops at a sample size of 0.", sample["year"])
+        elif sample["sex"] != "all" and to.file.sexes == 1:
+            to.unfit(sample, series, "by sex, but the model has one", "Pool the sexes.")
+        else:
+            yield sample, binned(sample, column, places, len(edges), sexes=to.file.sexes)
 
 
 def _fold_top(to: Observations, column: str, fleet: int, spare: int, series: str) -> None:
