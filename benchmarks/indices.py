@@ -6,6 +6,7 @@ otolith is timed as a whole process: start-up, reading the CSV file, both fits a
 The others are timed on their two fits alone.
 """
 
+import compileall
 import csv
 import io
 import shutil
@@ -79,6 +80,7 @@ def fits_alone(run):
 
 
 def main(trips=1_000_000):
+    compileall.compile_dir(Path(__file__).parents[1] / "otolith", quiet=1)  # as installing does
     with tempfile.TemporaryDirectory() as folder:
         path, larger = Path(folder, "trips.csv"), Path(folder, "larger.csv")
         measure(sys.executable, __file__, "--simulate", path, trips)

@@ -177,6 +177,7 @@ def index(
     catch: str,
     effort: str | Sequence[str] | None = None,
     year: str = "year",
+    date: str | None = None,
     factors: Sequence[str] = (),
     covariates: Sequence[str] = (),
     family: str = "delta-lognormal",
@@ -187,19 +188,32 @@ def index(
 ) -> IndexResult:
     """Standardize catch and effort into an index of abundance.
 
-    `data` is a path, or a polars, pandas or Arrow table. `catches` is another, if the catch of
-    each species is apart from the trips. `read` says how the files are written. Every other key
-    of `[indices.NAME]` that chooses records or models them is accepted too.
+    `data` is a path, or a polars, pandas or Arrow table, with a record for each trip or tow.
+    With no `effort`, each record is one unit. Year is always a factor; `date` names a column that
+    gives `year` and `month`, if the records lack them. `family` is `delta-lognormal`,
+    `delta-gamma`, `lo`, `lognormal`, `gamma`, `poisson`, `negative-binomial`,
+    `zero-inflated-negative-binomial` or `tweedie`. `variance` is `jackknife` (the default for
+    delta models), `delta` or `bootstrap`.
+
+    If the catch has a line for each species, give `species="NAME"`, and `catches` if those lines
+    are in a table apart from the trips. `read` says how the files are written, as in
+    `{"sheet": 2}`. The other keys of `[indices.NAME]` that choose or model records, such as
+    `filters`, `splines` and `random`, are accepted too.
     """
     given = {"catch": catch, "effort": effort, "factors": factors, "covariates": covariates}
     given |= {"family": family, "variance": variance, **settings}
-    return index_of(data, catches, year, given, read, Ledger(aloud=True))
+    return index_of(data, catches, time_columns(year, date), given, read, Ledger(aloud=True))
+
+
+def time_columns(year: str, date: str | None) -> dict[str, str]:
+    """The column map that names them."""
+    return ({"date": date} if date else {}) | ({} if year.lower() == "year" else {"year": year})
 
 
 def index_of(
     data: Data,
     catches: Data | None,
-    year: str,
+    columns: dict[str, str],
     given: Mapping[str, Any],
     read: Overrides,
     ledger: Ledger,
@@ -213,7 +227,7 @@ def index_of(
     with scratch_warehouse(ledger) as scratch:
         with ThreadPoolExecutor(1) as meanwhile:  # this import takes as long as a million trips
             meanwhile.submit(import_module, "scipy.stats")
-            records, lines = _loaded(scratch, data, catches, year, settings, read)
+            records, lines = _loaded(scratch, data, catches, columns, settings, read)
         for period, own in (by_period or {"": settings}).items():
             account = _about(records, period)
             trips[period] = (
@@ -236,13 +250,13 @@ def _loaded(
     scratch: Scratch,
     data: Data,
     catches: Data | None,
-    year: str,
+    columns: dict[str, str],
     settings: Standardization,
     read: Overrides,
 ) -> tuple[Records, Records | None]:
     numbers = numbers_named(settings) + ([] if settings.species else species_named(settings))
     numbers += [settings.catch] if catches is None else []
-    how = with_overrides({"columns": {} if year.lower() == "year" else {"year": year}}, read)
+    how = with_overrides({"columns": columns}, read)
     how["numbers"] = [*numbers, *how.get("numbers", ())]
     of_lines = {key: value for key, value in how.items() if key in Layout.model_fields}
     if catches is not None and "species" in how["columns"]:

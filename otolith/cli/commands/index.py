@@ -26,6 +26,7 @@ def index_command(
     catch: Annotated[str, _option("COL", "The catch.")],
     effort: Annotated[str | None, _option("COL", "The effort. A,B multiplies two.")] = None,
     year: Annotated[str, _option("COL", "The year.")] = "year",
+    date: Annotated[str | None, _option("COL", "A date, to give year and month.")] = None,
     factors: Annotated[str | None, _option("A,B", "Categories, besides year.")] = None,
     covariates: Annotated[str | None, _option("X,Y", "Numbers with a linear effect.")] = None,
     interactions: Annotated[str | None, _option("A:B", "Interactions.")] = None,
@@ -48,7 +49,7 @@ def index_command(
 ) -> None:
     """Standardize catch and effort into an index. --set takes any key of [indices.NAME]."""
     from otolith.package.table_files import check_table_path
-    from otolith.project.indices_table import index_of
+    from otolith.project.indices_table import index_of, time_columns
     from otolith.schemas.ledger import Ledger
     from otolith.schemas.settings import with_overrides
 
@@ -69,7 +70,7 @@ def index_command(
     if not isinstance(rules := given.get("filters", []), list):
         raise SettingsError('--set filters: write a list, as in [{ keep = "...", why = "..." }].')
     given["filters"] = [*({"keep": each, "why": "--keep"} for each in keep or ()), *rules]
-    result = index_of(data, catches, year, given, read or (), Ledger())
+    result = index_of(data, catches, time_columns(year, date), given, read or (), Ledger())
     console.warn(result.warnings)
     typer.echo(result.methods, err=True)
     if diagnostics:
