@@ -11,6 +11,7 @@ Array = Any
 Floats = npt.NDArray[np.float64]
 Integers = npt.NDArray[np.int64]
 
+HIGH_F = 3.0
 CURVE_PARAMETERS = ("a50", "slope", "descent_offset", "descent_slope", "width")
 
 
@@ -99,7 +100,7 @@ class Removals(NamedTuple):
     mortality: Array  # stream, year: the share of `observed` that dies
     cv: Array  # stream, year
     used: Array  # stream, year
-    high_f_penalty: Array  # year
+    high_f_penalty: Array  # scalar
 
 
 class Renewal(NamedTuple):

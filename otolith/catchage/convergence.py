@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from otolith.catchage.arrays import HIGH_F
 from otolith.catchage.estimation import Estimate
 from otolith.catchage.model import COMPOSITION_TABLES
 from otolith.schemas.errors import FitError
@@ -12,7 +13,6 @@ from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import listing, spans
 
 HIGH_CORRELATION = 0.95
-_HIGH_F = 3.0
 _MISSED_BY = 3.0
 """Standard errors between observed and fitted removals that deserve a warning."""
 
@@ -69,8 +69,8 @@ def warn_of_doubts(fit: Estimate, ledger: Ledger) -> None:
     if pairs := [f"{a} with {b} ({r:.2f})" for a, b, r in high_correlations(fit).rows()]:
         ledger.warn("high correlation", f"Highly correlated: {listing(pairs, 5)}.")
     years = np.array(fit.model.years)
-    if (high := years[fit.state.f_at_age.max(axis=1) > _HIGH_F]).size:
-        ledger.warn("high F", f"Apical F is above {_HIGH_F:g} in {spans(high.tolist())}.")
+    if (high := years[fit.state.f_at_age.max(axis=1) > HIGH_F]).size:
+        ledger.warn("high F", f"Apical F is above {HIGH_F:g} in {spans(high.tolist())}.")
     _warn_of_missed_removals(fit, ledger)
     _warn_of_impossible_fish(fit, ledger)
 

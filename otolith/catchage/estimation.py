@@ -7,7 +7,7 @@ import numpy as np
 
 from otolith.catchage.arrays import Array, Floats, State
 from otolith.catchage.compiled import Objective
-from otolith.catchage.model import Model
+from otolith.catchage.model import COMPOSITION_TABLES, Model
 from otolith.catchage.optimizer import Point, Problem, minimise
 from otolith.catchage.parameters import Label
 from otolith.catchage.starts import starting_values
@@ -120,6 +120,19 @@ def problem_of(model: Model) -> Problem:
 def estimate(model: Model, start: Floats | None = None) -> Estimate:
     """Fit the model with its weights as they are. `start` holds all parameters, if it is given."""
     objective = Objective(model)
+    if start is None and (ordinary := _without_robustness(model)) is not model:
+        start = estimate(ordinary).values
     values = starting_values(model, objective) if start is None else start
     point, hessian = minimise(Problem(objective, *bounds(model)), values[model.parameters.free])
     return Estimate(model, point, hessian, objective.state(model.parameters.expand(point.x)))
+
+
+def _without_robustness(model: Model) -> Model:
+    """Far from the fit, a robust likelihood takes all data for outliers, and gives no direction."""
+    for table in COMPOSITION_TABLES:
+        names = getattr(model.structure, table.replace("comps", "likelihoods"))
+        chosen = getattr(model.data, table).likelihood
+        ordinary = [names.index(names[at].removeprefix("robust_")) for at in chosen]
+        if ordinary != list(chosen):
+            model = model.with_data(table, likelihood=np.array(ordinary))
+    return model

@@ -213,7 +213,7 @@ class ModelSettings(Settings):
     composition_likelihood: Likelihood = "dirichlet_multinomial"
     """The likelihood of every composition that does not name its own."""
     high_f_penalty: NonNegativeFloat = 1.0
-    """The weight of a penalty on years whose apical F is above 3."""
+    """Multiplies the sum, over years and ages, of the squared excess of F over 3."""
     biomass_unit: Literal["lb", "klb", "kg", "mt"] = "mt"
     """The unit of biomass in results."""
     yield_unit: Literal["lb", "klb", "kg", "mt"] = "klb"

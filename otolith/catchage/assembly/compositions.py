@@ -83,7 +83,9 @@ def sampling(site: Site, table: CompositionTable, selectivities: Selectivities) 
             _declare_dispersion(site, each, positions[number], any(_used(site, c) for c in own))
             rows += own
     problems.raise_any()
-    likelihoods = tuple(sorted({each.likelihood for each in series}))
+    chosen = {each.likelihood for each in series}
+    # A robust fit starts from an ordinary one.
+    likelihoods = tuple(sorted(chosen | {name.removeprefix("robust_") for name in chosen}))
     return Sampling(
         tuple(each.about for each in series),
         tuple(row.sample for row in rows),

@@ -47,7 +47,7 @@ def fishery(site: Site, biology: Biology, selectivities: Selectivities) -> Fishe
     first_years, confidential = stacked.pop("first_years"), stacked.pop("confidential")
     cuts = np.array([site.weight_cuts(stream.fleet, not stream.landed) for stream in series])
     by_weight = np.array([dimension(stream.unit) == "weight" for stream in series])
-    penalty = site.settings.high_f_penalty * np.ones(len(site.years))
+    penalty = np.array(site.settings.high_f_penalty)
     removals = Removals(
         **stacked, curve=curves, cut=cuts * by_weight[:, None], high_f_penalty=penalty
     )

@@ -4,10 +4,9 @@ import math
 
 import jax.numpy as jnp
 
-from otolith.catchage.arrays import Array, Compositions, Penalties
+from otolith.catchage.arrays import HIGH_F, Array, Compositions, Penalties
 
 _FLOOR = 1e-12  # keeps a fish in a bin where none is expected from making the objective infinite
-_HIGH_F = 3.0
 
 
 def lognormal(observed: Array, predicted: Array, cv: Array, offset: Array = 0.0) -> Array:
@@ -68,7 +67,8 @@ def recruitment(deviation: Array, sigma: Array, deviates: Array) -> Array:
 
 
 def high_f(f_at_age: Array, weight: Array) -> Array:
-    return (weight * jnp.expm1(jnp.clip(f_at_age.max(axis=1) - _HIGH_F, 0, 50))).sum()
+    """Squared, and over all ages: a kink at the threshold would stall the optimizer there."""
+    return weight * (jnp.maximum(f_at_age - HIGH_F, 0) ** 2).sum()
 
 
 def penalties(values: Array, priors: Penalties) -> Array:
