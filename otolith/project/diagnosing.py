@@ -1,5 +1,6 @@
 """`diagnose`: the refits and residual tests that a review asks for."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -19,7 +20,7 @@ from otolith.catchage.diagnostics.refits import (
 )
 from otolith.catchage.diagnostics.residual_tests import residual_tests
 from otolith.catchage.estimation import Estimate
-from otolith.catchage.results import fit_package
+from otolith.catchage.results import fit_package, status
 from otolith.catchage.reweighting import fit_weighted
 from otolith.catchage.settings import DiagnoseSettings
 from otolith.package.contents import Package
@@ -186,6 +187,11 @@ def _warn_of_runs(base: Estimate, runs: list[Refit], ledger: Ledger) -> None:
             f"No result from {counted(len(failed), 'run')}: {listing(failed)}. "
             "refits.csv gives the reasons.",
         )
+    compared = [run for run in runs if run.diagnostic in ("leave_out", "sensitivity")]
+    if flat := [
+        f"{r.diagnostic} {r.run}" for r in compared if r.fit and math.isnan(status(r.fit)["f_msy"])
+    ]:
+        ledger.warn("no MSY", f"There is no F at MSY, and so no status, in {listing(flat)}.")
     same_data = [run for run in runs if run.diagnostic == "jitter"]
     gain, run = max(
         ((base.point.value - r.fit.point.value, r.run) for r in same_data if r.fit), default=(0, "")

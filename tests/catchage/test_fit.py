@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose
 from otolith.catchage.results import fit_package, status
 from otolith.package.folder import package_hash, write_package
 from otolith.project.fitting import fit
+from otolith.report.results import Results
+from otolith.report.sections.fit import section
 from otolith.schemas.errors import FitError, OtolithWarning
 from otolith.schemas.ledger import Ledger
 from tests.catchage.simulated_stock import R0, F, simulate
@@ -137,6 +139,15 @@ def test_a_parameter_on_a_bound_is_reported():
     assert row.select("estimate", "se").rows() == [(2.5, None)]
 
 
+def test_a_fit_that_leans_on_the_penalty_for_high_f_converges():
+    package, _ = simulate(6)
+    late = pl.when(pl.col("year") == 2020).then(9).otherwise(1)
+    removals = package["removals"].with_columns(pl.col("value") * late)
+    estimate, ledger = fitted(package.with_tables(removals=removals), {"model.high_f_penalty": 1e3})
+    assert 3 < estimate.state.f_at_age.max() < 3.1
+    assert "Apical F is above 3 in 2020." in ledger.warnings
+
+
 def test_a_yield_curve_with_no_maximum_gives_no_status():
     package, _ = simulate(7)
     changes = {"model.recruitment.curve": "mean", "model.benchmarks.max_f": 0.4}
@@ -150,6 +161,23 @@ def test_a_yield_curve_with_no_maximum_gives_no_status():
     proxy = status(fitted(package, changes | {"model.benchmarks.msy_proxy": 0.4})[0])
     assert proxy["spr_msy"] == pytest.approx(0.4)
     assert (proxy["f_msy"], proxy["ssb_msy"]) == (proxy["f_spr40"], proxy["ssb_spr40"])
+
+
+def test_the_report_shows_no_confidential_cell(tmp_path):
+    package, _ = simulate(7)
+    secret = pl.col("year") == 2000
+    marked = {
+        name: package[name].with_columns(confidential=secret) for name in ("indices", "age_comps")
+    }
+    package = package.with_tables(**marked)
+    write_package(package, tmp_path / "package")
+    fit(tmp_path, out=tmp_path / "fit")
+    figures = {
+        block.name: block for block in section(Results(tmp_path)).blocks if hasattr(block, "draw")
+    }
+    points = figures["index_fits"].draw().axes[0].lines[0].get_xdata()
+    bubbles = figures["composition_fits"].draw().axes[1].collections[0].get_offsets()[:, 0]
+    assert set(points) == set(bubbles) == set(range(1991, 2021)) - {2000}
 
 
 def test_a_failed_fit_exits_1_and_leaves_earlier_results(command, tmp_path):

@@ -100,22 +100,18 @@ class FitFigures:
 
     def selectivity(self) -> Figure:
         table, colour = self.tables["selectivity"].drop_nulls("fleet"), colours(self.fleets)
-        groups = table.with_columns(pl.col("fleet").cast(pl.String)).partition_by(
-            "fleet", as_dict=True
-        )
-        figure, axes = panels(len(groups), columns=3, height=1.7, sharey=True)
-        for panel, ((fleet,), rows) in zip(axes, groups.items(), strict=True):
-            for (partition,), curves in rows.partition_by("partition", as_dict=True).items():
-                blocks = curves.partition_by("first_year")
-                discarded = partition == "discarded"
-                for block, style in zip(blocks[::-1], cycle(("-", "--", "-.", ":"))):
-                    since = f"{block['first_year'][0]}-" * (len(blocks) > 1)
-                    label = f"{'discards' * discarded} {since}".strip() or None
-                    own = GREY if discarded else colour[fleet]
-                    panel.plot(*block["age", "selectivity"], style, color=own, label=label)
-            if panel.get_legend_handles_labels()[0]:
-                panel.legend(fontsize=6.5, labelspacing=0.15)
-            panel.set(title=fleet, xlabel="Age", ylim=(-0.02, 1.05))
+        groups = table.partition_by("fleet", "partition", as_dict=True)
+        order = sorted(groups, key=lambda gear: (self.fleets.index(gear[0]), gear[1] != "retained"))
+        figure, axes = panels(len(groups), columns=3, height=1.6, sharey=True)
+        for panel, (fleet, partition) in zip(axes, order, strict=True):
+            blocks = groups[fleet, partition].partition_by("first_year")
+            for block, style in zip(blocks[::-1], cycle(("-", "--", "-.", ":"))):
+                since = f"from {block['first_year'][0]}"
+                panel.plot(*block["age", "selectivity"], style, color=colour[fleet], label=since)
+            if len(blocks) > 1:
+                panel.legend(fontsize=7, labelspacing=0.15)
+            title = f"{fleet}{' discards' * (partition == 'discarded')}"
+            panel.set(title=title, xlabel="Age", ylim=(-0.02, 1.05))
             panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         return figure
 

@@ -73,7 +73,7 @@ def section(results: Results) -> Section | None:
 def _methods(settings: ModelSettings, parameters: pl.DataFrame) -> str:
     def described(name: str) -> str:
         how = "estimated at" if isinstance(getattr(settings, name), Estimated) else "fixed at"
-        return f"{how} {parameters.filter(parameter=name)['estimate'].item():.3g}"
+        return f"{how} {parameters.filter(parameter=name)['estimate'].item():.4g}"
 
     recruitment = "varies about a mean"
     if settings.recruitment.curve == "beverton_holt":
@@ -175,7 +175,7 @@ def _fits(figures: FitFigures) -> Iterator[Block]:
         )
     yield Figure(
         "selectivity",
-        "Selectivity at age. A legend gives the first year of each time block.",
+        "Selectivity at age, in each time block.",
         "A panel for each fleet, with curves between 0 and 1 by age.",
         figures.selectivity,
     )
