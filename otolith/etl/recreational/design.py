@@ -13,7 +13,7 @@ from otolith.etl.recreational.microdata import Microdata, SpeciesMicrodata
 from otolith.etl.warehouse import rows_view
 from otolith.schemas.errors import DataError
 from otolith.schemas.wording import counted, listing
-from otolith.sql.engine import identifier, identifiers, query
+from otolith.sql.engine import identifier, identifiers, literals, query
 
 
 def _stratum(records: Records | None = None) -> str:
@@ -97,6 +97,9 @@ class Design:
             strata=self._strata,
             sums=", ".join(sums),
             variables=", ".join(marked),
+            names=literals(f"={variable}" for variable in variables),
+            totals=", ".join(f"stable_sum({variable})" for variable in marked),
+            squares=", ".join(f"stable_sum({variable} * {variable})" for variable in marked),
             adjust=str(self._source.single_psu == "adjust"),
             **fragments,
         )

@@ -1,16 +1,18 @@
 -- Design-based totals of domains, and their variances. A unit with nothing in a domain has no
 -- row here, and counts through its stratum's number of units.
 WITH units AS (
-    UNPIVOT (
-        SELECT $by $stratum AS _stratum, $sums
-        FROM records
-        GROUP BY $by _stratum, hash(psu_id)
-    ) ON $variables INTO NAME variable VALUE _t
+    SELECT $by $stratum AS _stratum, $sums
+    FROM records
+    GROUP BY $by _stratum, hash(psu_id)
 ),
 moments AS (
-    SELECT $by variable, _stratum, stable_sum(_t) AS _total, stable_sum(_t * _t) AS _squares
+    SELECT
+        $by _stratum,
+        unnest([$names]) AS variable,
+        unnest([$totals]) AS _total,
+        unnest([$squares]) AS _squares
     FROM units
-    GROUP BY $by variable, _stratum
+    GROUP BY $by _stratum
 ),
 strata AS (
     SELECT
