@@ -3,6 +3,7 @@
 A file is kept as rows that remember their own text, so an update changes only what it must.
 """
 
+import json
 import math
 import re
 from bisect import bisect_right
@@ -137,7 +138,7 @@ class Reader:
         for word in words[:width]:
             if not _NUMBER.fullmatch(word[0]) or math.isinf(float(word[0])):
                 raise self.error(
-                    section, self._line(word.start()), f'"{word[0][:30]}" is not a number'
+                    section, self._line(word.start()), f"{json.dumps(word[0][:30])} is not a number"
                 )
         self._next += size
         edges = [self._taken, *(at for word in words for at in word.span()), self._line_end(words)]
@@ -185,5 +186,5 @@ def _spoken(part: str) -> str:
 
 def read_with_newline(path: Path) -> tuple[str, str]:
     """A file's text, and the line end that it uses."""
-    text = read_text(path)
+    text = read_text(path).replace("\xa0", " ")  # pasted from a document; ADMB would hang on it
     return text, "\r\n" if b"\r\n" in path.read_bytes() else "\n"

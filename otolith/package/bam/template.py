@@ -30,6 +30,7 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 }
 _DECLARATION = re.compile(r"^[ \t]*init_(\w+)[ \t]+(\w+)[ \t]*(?:\((.*?)\)[ \t]*(?:;|$))?", re.M)
 _FLAG = "end_of_data_file"
+_OF_YEARS = re.compile(r"(styr|endyr)($|_L_|_D_|_cpue_)|yrs_")
 
 
 @dataclass(frozen=True)
@@ -114,17 +115,14 @@ def parse_data(text: str, file: NumberFile, template: Template) -> NumberFile:
     """Fill `file` with a part for each variable, and a row for each line of a matrix."""
     reader = Reader(text, file)
     for name, variable in template.variables.items():
-        sizes = [len(axis) for axis in template.axes(name, file)] or [1]
+        sizes = [max(axis.stop - axis.start, 0) for axis in template.axes(name, file)] or [1]
         for row in reader.block(name, math.prod(sizes[:-1]), sizes[-1]):
-            if variable.whole and not all(value.is_integer() for value in row.values):
+            if variable.whole and not all(v.is_integer() and abs(v) < 2**31 for v in row.values):
                 raise reader.error(name, row.line, "the template reads whole numbers here")
             if name == _FLAG and row.values[0] != 999:
                 raise reader.error(name, row.line, f"this is {row.words[0]}, where 999 should be")
-            if (
-                re.match("(sty|endy)r_(L|D|cpue)_|(sty|endy)r$", name)
-                and not 0 < row.values[0] < 3000
-            ):
-                raise reader.error(name, row.line, f"{row.words[0]} is not a year")
+            if _OF_YEARS.match(name) and (odd := [v for v in row.values if not 1000 < v < 3000]):
+                raise reader.error(name, row.line, f"{odd[0]:g} is not a year")
     if _FLAG not in template.variables and reader.ahead(1):
         extra = reader.row("end", 1)
         raise reader.error("end", extra.line, "the template reads no more, but the file goes on")

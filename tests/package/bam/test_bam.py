@@ -244,6 +244,7 @@ def test_usual_fleet_names_are_paired_and_the_rest_listed():
         (DAT[: DAT.index("0.05 0.05 0.05") + 9], 'section "obs_cv_L_cHL", line 12: the file ends'),
         (DAT.replace("20.0", "2O.0"), 'section "obs_L_cHL", line 11: "2O.0" is not a number'),
         (DAT.replace("0.9 1.1", "0.9"), 'first row that .* is in section "video", line 19'),
+        (DAT.replace("2001 2003\n12", "2001 3\n12"), '"yrs_agec_cHL", line 22: 3 is not a year'),
         (DAT.replace("0.1 0.8", "0.1 0.8 0"), "where 999 should be"),
     ],
 )

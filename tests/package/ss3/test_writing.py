@@ -304,3 +304,12 @@ def test_layout_and_comments_never_change_what_is_read(existing, data):
     cut = data.draw(st.integers(0, len(words) - 1))
     with pytest.raises(DataError, match=r'section "\w+", line \d+: the file ends'):
         parse(" ".join(words[:cut]), "data.ss")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_what_an_editor_adds_and_ss3_stops_at_is_not_written_back(existing, encoding, tmp_path):
+    saved = tmp_path / "saved.ss"
+    saved.write_bytes(existing.text().replace(" ", "\xa0").encode(encoding))
+    source = otolith.import_model(saved, source="ss3").package
+    done = otolith.export(source, to="ss3", into=saved, out=tmp_path / "new.ss")
+    assert done.path.read_bytes() == existing.text().encode()
