@@ -90,7 +90,7 @@ class Diagnostics:
             {
                 "part": part.name,
                 "terms": " + ".join(":".join(term) for term in part.coding.terms),
-                "n": int(part.rows.sum()) if part.name == "positive" else len(part.rows),
+                "n": part.records,
                 "parameters": part.fit.estimated + part.infinite,
                 "log_likelihood": part.fit.log_likelihood,
                 "aic": part.aic,

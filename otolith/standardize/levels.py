@@ -1,6 +1,6 @@
 """Levels and cells that a model cannot estimate, found before it is fitted."""
 
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -60,16 +60,15 @@ def refuse_thin_cells(sample: Sample, terms: tuple[Term, ...], fewest: int, zero
             np.bincount(cell, among, int(np.prod(shape))).reshape(shape)[np.ix_(*present)].ravel()
             for among in (None, sample.positive)
         )
-        faults = {"no records": records == 0} if zeros or not sample.positive.all() else {}
-        faults[f"fewer than {counted(fewest, 'positive record')}"] = positives < fewest
-        faults["no zeros"] = zeros & (positives == records)
+        faults = {
+            "no records": (records == 0) & (zeros or not sample.positive.all()),
+            f"fewer than {counted(fewest, 'positive record')}": positives < fewest,
+            "no zeros": (positives == records) & zeros,
+        }
+        levels = [compress(factor.levels, factor.counts()) for factor in factors.values()]
         for fault, cells in faults.items():
             if cells.any():
-                levels = [
-                    [f.levels[c] for c in cs]
-                    for f, cs in zip(factors.values(), present, strict=True)
-                ]
-                named = [":".join(c) for c, bad in zip(product(*levels), cells, strict=True) if bad]
+                named = [":".join(cell) for cell in compress(product(*levels), cells)]
                 which = "" if sample.is_confidential(term) else f": {listing(named, 40)}"
                 raise DataError(
                     f'The interaction "{":".join(term)}" has {counted(len(named), "cell")} with '

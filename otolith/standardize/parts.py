@@ -48,6 +48,11 @@ class Part:
         return self.fit
 
     @property
+    def records(self) -> int:
+        """Those at levels where presence is certain count too."""
+        return int(self.rows.sum()) if self.name == "positive" else len(self.rows)
+
+    @property
     def infinite(self) -> int:
         """The number of coefficients that are infinite, and so were not fitted."""
         return sum(int(np.count_nonzero(signs)) for signs in self.certain.values())

@@ -10,7 +10,7 @@ from otolith.schemas.errors import DataError, FitError
 from otolith.standardize.fit import Fit
 from otolith.standardize.glm import Glm
 from otolith.standardize.irls import irls
-from otolith.standardize.overdispersed import NegativeBinomial, Tweedie, ZeroInflated
+from otolith.standardize.overdispersed import NegativeBinomial, Overdispersed, Tweedie, ZeroInflated
 from otolith.standardize.parts import Part, fit_part
 from otolith.standardize.sample import Sample
 from otolith.standardize.settings import YEAR, Standardization, Term, Terms
@@ -46,18 +46,19 @@ class Trials:
         """Deviances compare only at one shape: that of `shape_of`, if the family has any."""
         name = "catch" if predictor == "zero" else predictor
         part = fit_part(name, self._sample, terms, self._settings)
-        fit, records = (
-            part.fit,
-            self._sample.positive.sum() if name == "positive" else len(part.rows),
-        )
-        df_residual = records - part.infinite - sum(c.design.width for c in part.codings.values())
-        deviance = fit.deviance if isinstance(fit, Glm) else None
-        if isinstance(fit, NegativeBinomial | Tweedie) and not isinstance(fit, ZeroInflated):
-            family = getattr(shape_of or fit, "family")  # noqa: B009
-            design, start = fit.designs[0], fit.parameters[fit.places[0]]
-            eta = design.times(irls(design, fit.y, family, offset=fit.offset, start=start))
-            deviance = float(family.deviance(fit.y, np.exp(eta + fit.offset)))
-        return Trial(part, int(df_residual), deviance)
+        coefficients = part.infinite + sum(coding.design.width for coding in part.codings.values())
+        return Trial(part, part.records - coefficients, _deviance(part.fit, shape_of or part.fit))
+
+
+def _deviance(fit: Fit, shape_of: Fit) -> float | None:
+    if isinstance(fit, Glm):
+        return fit.deviance
+    if isinstance(fit, ZeroInflated):
+        return None
+    assert isinstance(fit, Overdispersed) and isinstance(shape_of, NegativeBinomial | Tweedie)
+    design, start, family = fit.designs[0], fit.parameters[fit.places[0]], shape_of.family
+    eta = design.times(irls(design, fit.y, family, offset=fit.offset, start=start))
+    return float(family.deviance(fit.y, np.exp(eta + fit.offset)))
 
 
 def deviance_table(trials: Trials, terms: Terms, parts: list[Part]) -> pl.DataFrame:
