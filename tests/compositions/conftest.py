@@ -12,7 +12,7 @@ from otolith.schemas.ledger import Ledger
 def made():
     """Runs the stage on columns of fish, by year, in bins 10, 20 and 30 and ages 0 to 2."""
 
-    def run(fish, landings=None, *, of="length", unit="fish", ledger=None, **recipe):
+    def run(fish, landings=None, *, of="length", unit="fish", ages=(0, 2), ledger=None, **recipe):
         fish = pl.DataFrame(fish)
         usual = {"year": 2000, "frequency": 1.0, "length": None, "age": None, "weight_kg": None}
         fish = fish.with_columns(**{k: pl.lit(v) for k, v in usual.items() if k not in fish})
@@ -23,7 +23,7 @@ def made():
             landings = landings if "year" in landings else landings.with_columns(year=2000)
             totals = Landings(landings, unit)
         recipe = Recipe(**{"length_bins": [10, 20, 30]} | recipe)
-        plan = make_plan(recipe, of, by=("year",), ages=(0, 2), totals=totals and "landings")
+        plan = make_plan(recipe, of, by=("year",), ages=ages, totals=totals and "landings")
         return compose(Fish(fish, Ledger() if ledger is None else ledger), plan, totals)
 
     return run

@@ -93,6 +93,14 @@ def test_a_key_from_several_fleets_and_conditional_ages(build):
     assert any("count them twice" in text for text in made.ledger.warnings)
 
 
+def test_lengths_and_ages_that_share_records_each_have_their_own_account(build):
+    made = build(f"{SAMPLES}[[length_comps]]\n{LINE}[[age_comps]]\n{LINE}method = 'key'", FILES)
+    counts = made.ledger.table().drop_nulls(["product", "records"])
+    for product in ("length_comps/line/retained", "age_comps/line/retained"):
+        own = counts.filter(product=product).select("rule", "records").rows()
+        assert own == [("other fleets", 1), ("not retained", 1), (None, 3)]
+
+
 def test_a_survey_raises_fish_to_hauls_and_areas(build):
     made = build(
         f"""{SAMPLES}[sources.hauls]

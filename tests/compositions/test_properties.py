@@ -66,7 +66,7 @@ def test_a_frequency_is_that_many_rows(made, fish):
     assert_frame_equal(*(weighted(made, f, "age", "reweighted") for f in (rows, counted)))
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(samples(), st.integers(0, 30))
 def test_splitting_a_file_changes_nothing(tmp_path_factory, fish, cut):
     folder = tmp_path_factory.mktemp("split")

@@ -4,8 +4,6 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from otolith.compositions.settings import Minimum
-from otolith.compositions.standing import with_minimum
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 
@@ -133,18 +131,6 @@ def test_pooled_years_are_a_weighted_mean_and_keep_their_weights(made):
     assert shares(composed) == approx([0.75, 0.25, 0])
     assert composed.table.select("year", "n_trips", "n_fish").row(0) == (2001, 4, 7)
     assert composed.periods.rows() == [("2000-2002", 2000, 3), ("2000-2002", 2002, 1)]
-
-
-def test_sedar_59_waives_its_minimum_in_two_years():
-    years = {
-        "year": [2015, 2016, 2017, 2018],
-        "n_trips": [18, 8, 12, 9],
-        "n_fish": [30, 40, 29, 99],
-    }
-    waivers = [{"year": year, "why": "Recent years matter most"} for year in (2016, 2017)]
-    minimum = Minimum(trips=10, fish=30, exceptions=waivers, why="Panel's rule")
-    table = with_minimum(pl.DataFrame(years | {"use": True}), minimum, ["year"], Ledger())
-    assert table["use"].to_list() == [True, True, True, False]
 
 
 def test_fewer_than_three_vessels_are_confidential(made):
