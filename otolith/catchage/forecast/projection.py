@@ -103,7 +103,8 @@ class Opening(NamedTuple):
         for _ in range(60):
             short = landings - now.landings
             rise, run = now.landings - before.landings, now.f - before.f
-            step = np.divide(short * run, rise, out=np.sign(short) * 1e9, where=rise * run > 0)
+            slope = np.divide(rise, run, out=np.zeros_like(rise), where=run != 0)
+            step = short / np.maximum(slope, 1e-100)  # past the peak, straight to the highest F
             settled = np.abs(short) <= _PRECISION * landings
             f = np.where(settled, now.f, np.clip(now.f + step, 0, self.conditions.max_f))
             if np.array_equal(f, now.f):
