@@ -11,7 +11,7 @@ from otolith.catchage.arrays import Array, Data, Floats, State
 from otolith.catchage.compiled import Objective
 from otolith.catchage.ensemble.curvature import is_surely_convex
 from otolith.catchage.ensemble.variation import Variation
-from otolith.catchage.estimation import LARGEST_GRADIENT, Estimate, bounds, estimate
+from otolith.catchage.estimation import LARGEST_GRADIENT, Estimate, bounds, estimate, on_bounds
 from otolith.catchage.forecast.stock import Stocks
 from otolith.catchage.model import Model
 from otolith.catchage.optimizer import (
@@ -123,11 +123,6 @@ def outcome(run: int, model: Model, point: Point, state: State, failure: str | N
         **{label.name: [x] for label, x in zip(labels, point.x, strict=True) if _single(label)},
         **Stocks.of(model, parameters.expand(point.x), state).columns(),
     }
-
-
-def on_bounds(model: Model, x: Floats) -> Array:
-    lower, upper = bounds(model)
-    return np.minimum(x - lower, upper - x) < 1e-6
 
 
 def _single(label: Label) -> bool:
