@@ -14,7 +14,7 @@ from otolith.catchage.optimizer import Point, Problem
 _RESIDUAL = 1e-3
 _LEAST_SHARE = 1e-3
 """Of the base fit's curvature, in any direction. Less is left for the whole Hessian to judge."""
-_STEP, _MOST_STEPS = 1e-6, 80
+_STEP, _MOST_STEPS = 1e-6, 250
 
 
 def is_surely_convex(

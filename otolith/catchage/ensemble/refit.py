@@ -10,8 +10,16 @@ from threadpoolctl import threadpool_limits
 from otolith.catchage.arrays import Array, Data, Floats, State
 from otolith.catchage.compiled import Objective
 from otolith.catchage.ensemble.curvature import is_surely_convex
+from otolith.catchage.ensemble.easing import eased, tightened
 from otolith.catchage.ensemble.variation import Variation
-from otolith.catchage.estimation import LARGEST_GRADIENT, Estimate, bounds, estimate, on_bounds
+from otolith.catchage.estimation import (
+    LARGEST_GRADIENT,
+    Estimate,
+    bounds,
+    estimate,
+    on_bounds,
+    problem_of,
+)
 from otolith.catchage.forecast.stock import Stocks
 from otolith.catchage.model import Model
 from otolith.catchage.optimizer import (
@@ -37,17 +45,19 @@ class Refitter:
 
     variation: Variation
     values: Floats
-    """All of the base fit's parameters."""
+    """All parameters of the base fit, with its removals eased."""
     gradient: Floats
     inverse: Floats
-    """Of the base fit's Hessian."""
+    """Of that fit's Hessian."""
     flat: Array
     axes: Floats
     version: str = __version__
 
     @classmethod
     def of(cls, fit: Estimate, variation: Variation) -> "Refitter":
-        own = np.isin(fit.model.parameters.free, variation.run(1)[0].parameters.free)
+        if (model := eased(fit.model)) is not fit.model:
+            fit = estimate(model, fit.values)
+        own = np.isin(model.parameters.free, variation.run(1)[0].parameters.free)
         inverse, flat = positive_inverse(fit.hessian[np.ix_(own, own)]), fit.flat[own]
         axes = _axes(inverse, ~flat)
         return cls(variation, fit.values, fit.point.gradient[own], inverse, flat, axes)
@@ -64,20 +74,26 @@ class Refitter:
 
     def _refit(self, run: int) -> Columns:
         model, drawn = self.variation.run(run)
-        objective = Objective(model)
+        objective, (easy, near) = Objective(model), self._approached(model)
         problem = Problem(objective, *bounds(model))
+        point, values = problem.at(near.x), model.parameters.expand(near.x)
+        if problem.largest_gradient(point) <= LARGEST_GRADIENT and self._is_convex(run, easy, near):
+            found = outcome(run, model, point, objective.state(values), None)
+        else:
+            fit = estimate(model, values if np.isfinite(point.value) else None)
+            found = outcome(run, model, fit.point, fit.state, _failure(fit))
+        return found | {name: [value] for name, value in drawn.items()} | self._msst(model, found)
+
+    def _approached(self, model: Model) -> tuple[Model, Point]:
+        """An eased model whose optimum is the run's, and the best point found in it."""
+        easy = eased(model)
+        problem = problem_of(easy)
         start = problem.at(self._predicted(model))
         if not np.isfinite(start.value):
             start = problem.at(self.values[model.parameters.free])
-        point = descend(problem, start, self.inverse, tolerance=GRADIENT_TOLERANCE)
-        values = model.parameters.expand(point.x)
-        if self._is_minimum(run, model, problem, point):
-            found = outcome(run, model, point, objective.state(values), None)
-        else:
-            fit = estimate(model, values)
-            fit = estimate(model) if fit.failure else fit
-            found = outcome(run, model, fit.point, fit.state, _failure(fit))
-        return found | {name: [value] for name, value in drawn.items()} | self._msst(model, found)
+        if easy is not model:
+            return tightened(model, start.x, self.inverse)
+        return model, descend(problem, start, self.inverse, tolerance=GRADIENT_TOLERANCE)
 
     def _predicted(self, model: Model) -> Floats:
         """The run's optimum to first order, from the gradient a tiny way towards its data.
@@ -89,15 +105,14 @@ class Refitter:
         data = Data(*map(_nudged_part, base.data, model.data))
         parameters = replace(parameters, values=_nudged(self.values, parameters.values))
         x = self.values[parameters.free]
-        gradient = Objective(replace(model, data=data, parameters=parameters))(x)[1]
+        gradient = Objective(eased(replace(model, data=data, parameters=parameters)))(x)[1]
         return np.asarray(x - self.inverse @ (gradient - self.gradient) / _NUDGE)
 
-    def _is_minimum(self, run: int, model: Model, problem: Problem, point: Point) -> bool:
-        if not problem.largest_gradient(point) <= LARGEST_GRADIENT:
-            return False
+    def _is_convex(self, run: int, model: Model, point: Point) -> bool:
         bound = on_bounds(model, point.x)
         axes = _axes(self.inverse, ~(self.flat | bound)) if bound.any() else self.axes
-        return is_surely_convex(problem, point, axes, self.variation.random(run, "curvature"))
+        random = self.variation.random(run, "curvature")
+        return is_surely_convex(problem_of(model), point, axes, random)
 
     def _msst(self, model: Model, found: Columns) -> Columns:
         """An MSST of (1 - M) SSB_MSY moves with the M that was drawn."""

@@ -3,11 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from otolith.catchage import estimation
+from otolith.catchage.ensemble import refit
 from otolith.catchage.ensemble.curvature import is_surely_convex
 from otolith.catchage.ensemble.variation import variation_of
 from otolith.catchage.estimation import estimate
 from otolith.catchage.optimizer import Problem
-from otolith.catchage.results import status
+from otolith.catchage.results import fit_package, status
 from otolith.schemas.ledger import Ledger
 
 
@@ -37,3 +39,24 @@ def test_the_spread_is_that_of_sedar_78(mackerel_ensemble):
     for name, median, sd in (("f_msy", 0.523, 0.111), ("ssb_msy", 6410, 1122), ("msy", 8351, 411)):
         assert found[name]["median"] == pytest.approx(median, abs=3 * 1.25 * sd / 60**0.5)
         assert found[name]["sd"] == pytest.approx(sd, rel=0.4)
+
+
+def test_tight_removals_are_refitted_without_newton_steps(vermilion, monkeypatch):
+    """Vermilion snapper's removals have a CV of 0.005."""
+    fit = fit_package(vermilion, Ledger())
+    refitter = refit.Refitter.of(fit, variation := variation_of(vermilion, fit.model, Ledger()))
+    monkeypatch.delattr(refit, "estimate")
+    warm, cold = refitter.refits([1]), estimate(variation.run(1)[0])
+    assert cold.failure is None
+    assert warm["objective"] == pytest.approx([cold.point.value], abs=1e-6)
+    assert warm["history.ssb"][0] == pytest.approx(cold.state.ssb, rel=1e-5)
+
+
+def test_newton_steps_take_over_from_a_warm_start_that_stalls(amberjack, monkeypatch):
+    fit = fit_package(amberjack, Ledger())
+    refitter = refit.Refitter.of(fit, variation_of(amberjack, fit.model, Ledger()))
+    warm = refitter.refits([1])
+    monkeypatch.setattr(refit, "descend", lambda problem, start, *_, **__: start)
+    assert refitter.refits([1])["objective"] == pytest.approx(warm["objective"], abs=1e-6)
+    monkeypatch.setattr(estimation, "minimise", lambda problem, x: (problem.at(x), fit.hessian))
+    assert refitter.refits([1])["failure"][0].startswith("not converged: the largest gradient")
