@@ -71,6 +71,7 @@ def ofl_cv(fit: Estimate, schedule: Schedule) -> Floats:
     stocks = Stocks.joined([Stocks.of(model, each, objective.state(each)) for each in values])
     fits = np.append(np.arange(stocks.size), np.zeros(ahead, dtype=int))
     errors = _STEP * stocks.sigma_r[0] * np.eye(ahead, len(fits), stocks.size)
+    errors[0] *= schedule.settings.vary_first_year
     landings = np.array([y.landings for y in _at_f_msy(Outlook(schedule, stocks, fits, errors))])
     slopes = (landings[:, 1:] / landings[:, :1] - 1) / _STEP
     fitted, future = slopes[:, :estimated], slopes[:, estimated:]

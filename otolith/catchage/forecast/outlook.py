@@ -38,6 +38,7 @@ class Outlook:
         fits = np.arange(settings.replicates) % stocks.size
         sigma, shape = stocks.sigma_r[fits], (len(schedule.years), len(fits))
         errors = np.random.default_rng(settings.seed).normal(-(sigma**2) / 2, sigma, shape)
+        errors[0] *= settings.vary_first_year
         return cls(schedule, stocks, fits, errors)
 
     def interim(self, recruitment: FutureRecruitment | None = None) -> tuple[list[Fished], Opening]:

@@ -152,6 +152,9 @@ class ForecastSettings(Settings):
     """How many stochastic projections are spread over the ensemble's runs."""
     seed: NonNegativeInt = 1
     """Seeds the replicates' recruitment."""
+    vary_first_year: bool = True
+    """False gives every replicate its mean recruitment in the first year ahead, as some published
+    projections do. That understates the risk."""
     lag_spawning: bool = False
     """True gives spawners the mortality of the year before, and works out the first year's catch
     of age 0 from the assessment's last SSB. That is an error, offered only to reproduce
