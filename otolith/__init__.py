@@ -12,17 +12,12 @@ if TYPE_CHECKING:
     from otolith.examples.start import init
     from otolith.package.contents import Package
     from otolith.package.folder import read_package
-    from otolith.project.bridging import Bridge, bridge
     from otolith.project.comparison import Difference, diff
-    from otolith.project.compositions_table import CompositionsResult, comps
-    from otolith.project.diagnosing import Diagnosis, diagnose
-    from otolith.project.ensembles import Ensemble, ensemble
+    from otolith.project.compositions.table import CompositionsResult, comps
     from otolith.project.exchange import Exchanged, export, import_model
-    from otolith.project.fitting import Fit, fit
-    from otolith.project.forecasts import Forecast, forecast
-    from otolith.project.indices_table import IndexResult, index
-    from otolith.project.life_history_fish import SamplesResult, samples
-    from otolith.project.life_history_tables import (
+    from otolith.project.indices.table import IndexResult, index
+    from otolith.project.life_history.fish import SamplesResult, samples
+    from otolith.project.life_history.tables import (
         LifeHistoryResult,
         ageing_error,
         fecundity,
@@ -31,10 +26,15 @@ if TYPE_CHECKING:
         ogive,
         weight_length,
     )
+    from otolith.project.modelling.bridging import Bridge, bridge
+    from otolith.project.modelling.diagnosing import Diagnosis, diagnose
+    from otolith.project.modelling.ensembles import Ensemble, ensemble
+    from otolith.project.modelling.fitting import Fit, fit
+    from otolith.project.modelling.forecasts import Forecast, forecast
     from otolith.project.querying import query
-    from otolith.project.recreational_calibrate import Calibrated, calibrate
-    from otolith.project.recreational_mrip import MripTable, mrip
-    from otolith.project.removals_tables import Removals, discards, landings, series
+    from otolith.project.recreational.calibrate import Calibrated, calibrate
+    from otolith.project.recreational.mrip import MripTable, mrip
+    from otolith.project.removals.tables import Removals, discards, landings, series
     from otolith.project.runner import Run, check, run
     from otolith.project.schema import project_schema
     from otolith.project.tidy import tidy
@@ -52,17 +52,17 @@ _HOMES = {
     "examples.start": ["init"],
     "package.contents": ["Package"],
     "package.folder": ["read_package"],
-    "project.bridging": ["Bridge", "bridge"],
+    "project.modelling.bridging": ["Bridge", "bridge"],
     "project.comparison": ["Difference", "diff"],
-    "project.compositions_table": ["CompositionsResult", "comps"],
-    "project.diagnosing": ["Diagnosis", "diagnose"],
-    "project.ensembles": ["Ensemble", "ensemble"],
+    "project.compositions.table": ["CompositionsResult", "comps"],
+    "project.modelling.diagnosing": ["Diagnosis", "diagnose"],
+    "project.modelling.ensembles": ["Ensemble", "ensemble"],
     "project.exchange": ["Exchanged", "export", "import_model"],
-    "project.fitting": ["Fit", "fit"],
-    "project.forecasts": ["Forecast", "forecast"],
-    "project.indices_table": ["IndexResult", "index"],
-    "project.life_history_fish": ["SamplesResult", "samples"],
-    "project.life_history_tables": [
+    "project.modelling.fitting": ["Fit", "fit"],
+    "project.modelling.forecasts": ["Forecast", "forecast"],
+    "project.indices.table": ["IndexResult", "index"],
+    "project.life_history.fish": ["SamplesResult", "samples"],
+    "project.life_history.tables": [
         "LifeHistoryResult",
         "ageing_error",
         "fecundity",
@@ -72,9 +72,9 @@ _HOMES = {
         "weight_length",
     ],
     "project.querying": ["query"],
-    "project.recreational_calibrate": ["Calibrated", "calibrate"],
-    "project.recreational_mrip": ["MripTable", "mrip"],
-    "project.removals_tables": ["Removals", "discards", "landings", "series"],
+    "project.recreational.calibrate": ["Calibrated", "calibrate"],
+    "project.recreational.mrip": ["MripTable", "mrip"],
+    "project.removals.tables": ["Removals", "discards", "landings", "series"],
     "project.runner": ["Run", "check", "run"],
     "project.schema": ["project_schema"],
     "project.tidy": ["tidy"],

@@ -110,7 +110,7 @@ def check(
         earlier = file.folder / "out" / "warehouse"
         prepared = prepare(file, find_sources(file), Path(scratch), earlier, progress or _quiet)
     if file.settings.model is not None:
-        from otolith.project.fitting import check_model
+        from otolith.project.modelling.fitting import check_model
 
         check_model(prepared.package, prepared.ledger.about(product="fit"))
     return prepared.ledger.warnings
@@ -164,7 +164,7 @@ def _write_report(staged: Path, published: Path) -> None:
 
 
 def _fit(package: Package, folder: Path, prepared: Prepared) -> pl.DataFrame:
-    from otolith.project.fitting import fit_into
+    from otolith.project.modelling.fitting import fit_into
 
     folder.mkdir()
     try:

@@ -9,10 +9,10 @@ from otolith.catchage.ensemble.settings import EnsembleSettings
 from otolith.catchage.forecast.settings import ForecastSettings
 from otolith.catchage.settings import DiagnoseSettings, ModelSettings, Sensitivities
 from otolith.package.targets import TargetSections
-from otolith.project.compositions import CompositionsSection
-from otolith.project.indices import IndicesSection
-from otolith.project.life_history import LifeHistorySection
-from otolith.project.removals import RemovalsSection
+from otolith.project.compositions.section import CompositionsSection
+from otolith.project.indices.section import IndicesSection
+from otolith.project.life_history.section import LifeHistorySection
+from otolith.project.removals.section import RemovalsSection
 from otolith.project.stages import SOURCE_KINDS
 from otolith.schemas.settings import Name, Settings
 from otolith.schemas.source import Source

@@ -3,8 +3,11 @@
 from typing import NamedTuple
 
 from otolith.etl.prepared import AnnualSource, TableSource
-from otolith.project import compositions, indices, life_history, removals
+from otolith.project.compositions import section as compositions
+from otolith.project.indices import section as indices
 from otolith.project.inputs import Build
+from otolith.project.life_history import section as life_history
+from otolith.project.removals import section as removals
 from otolith.schemas.settings import Settings
 
 

@@ -8,7 +8,7 @@ from otolith.etl.commercial.noaa import is_download, tidy_landings
 from otolith.etl.commercial.sources import NoaaLandingsSource
 from otolith.etl.recreational.downloads import recreational_kind, tidy_estimates
 from otolith.etl.tables import open_records
-from otolith.project.removals_tables import Removals
+from otolith.project.removals.tables import Removals
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger

@@ -186,7 +186,7 @@ def test_release_mortality_by_period(discarding):
 
 def test_checking_a_model_does_not_import_jax():
     code = (
-        "import sys; from otolith.project.fitting import check_model;"
+        "import sys; from otolith.project.modelling.fitting import check_model;"
         "from tests.catchage.simulated_stock import simulate;"
         "check_model(simulate(0)[0]); sys.exit('jax' in sys.modules)"
     )

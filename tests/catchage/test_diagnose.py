@@ -13,8 +13,8 @@ from otolith.catchage.diagnostics.residual_tests import runs_test
 from otolith.catchage.diagnostics.retrospective import mase, mohns_rho
 from otolith.catchage.results import fit_package, status
 from otolith.package.folder import package_hash, write_package
-from otolith.project.diagnosing import diagnose
-from otolith.project.fitting import check_model
+from otolith.project.modelling.diagnosing import diagnose
+from otolith.project.modelling.fitting import check_model
 from otolith.report.page import render
 from otolith.report.results import Results
 from otolith.report.sections import diagnostics

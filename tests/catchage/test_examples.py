@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 import otolith
 from otolith.catchage.results import fit_package, status
 from otolith.project.file import read_project
+from otolith.project.modelling.sensitivities import sensitivity_packages
 from otolith.project.preparation import find_sources, prepare
-from otolith.project.sensitivities import sensitivity_packages
 from otolith.schemas.ledger import Ledger
 
 PUBLISHED = Path(__file__).parent / "published"

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 from otolith.catchage.results import fit_package, status
 from otolith.package.folder import package_hash, write_package
-from otolith.project.fitting import fit
+from otolith.project.modelling.fitting import fit
 from otolith.report.results import Results
 from otolith.report.sections.fit import section
 from otolith.schemas.errors import FitError, OtolithWarning

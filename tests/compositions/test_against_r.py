@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from otolith.project.compositions_table import comps
+from otolith.project.compositions.table import comps
 
 
 def read(path):

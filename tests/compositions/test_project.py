@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from otolith.project.compositions_table import comps
+from otolith.project.compositions.table import comps
 from otolith.project.runner import run
 from otolith.schemas.errors import DataError, SettingsError
 

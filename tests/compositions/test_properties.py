@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from otolith.project.compositions_table import comps
+from otolith.project.compositions.table import comps
 
 LANDINGS = pl.DataFrame(
     {"year": [2000, 2000, 2001, 2001], "state": [*"ABAB"], "amount": [900.0, 300, 500, 2000]}

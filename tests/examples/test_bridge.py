@@ -10,9 +10,9 @@ import otolith
 from otolith.catchage.bridging import BENCHMARKS, catch_equivalency
 from otolith.package.contents import Package
 from otolith.package.folder import read_package, write_package
-from otolith.project.bridging import bridge_with
 from otolith.project.comparison import diff
-from otolith.project.fitting import fit_with
+from otolith.project.modelling.bridging import bridge_with
+from otolith.project.modelling.fitting import fit_with
 from otolith.schemas.ledger import Ledger
 
 

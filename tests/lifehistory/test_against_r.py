@@ -10,8 +10,8 @@ from otolith.lifehistory.ageing_error import fit_ageing_error
 from otolith.lifehistory.growth import fit_growth
 from otolith.lifehistory.ogives import fit_ogive
 from otolith.lifehistory.settings import AgeingError, Growth
-from otolith.project.life_history_fish import samples
-from otolith.project.life_history_tables import (
+from otolith.project.life_history.fish import samples
+from otolith.project.life_history.tables import (
     ageing_error,
     growth,
     natural_mortality,

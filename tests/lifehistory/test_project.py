@@ -9,7 +9,7 @@ from scipy.stats import norm
 from otolith.lifehistory.growth import fit_growth
 from otolith.lifehistory.ogives import fit_ogive
 from otolith.lifehistory.settings import Growth
-from otolith.project import life_history_tables as tables
+from otolith.project.life_history import tables
 from otolith.report.style import png
 from otolith.schemas.errors import DataError, FitError, SettingsError
 from otolith.schemas.ledger import Ledger

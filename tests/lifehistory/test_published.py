@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from otolith.project.life_history_tables import natural_mortality
+from otolith.project.life_history.tables import natural_mortality
 
 STOCK = """format = 1
 stock = {{ name = "S", years = [2000, 2001], ages = {ages}, length_unit = "mm" }}

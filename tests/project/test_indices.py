@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from otolith.project.indices_table import index
+from otolith.project.indices.table import index
 from otolith.report.numbers import number_text
 from otolith.schemas.errors import DataError, SettingsError
 

@@ -9,7 +9,7 @@ import statsmodels.api as sm
 
 from otolith.etl.recreational.cells import as_cells, multiplied, totals, with_ratios
 from otolith.etl.recreational.ratios import overlap_ratios
-from otolith.project.recreational_calibrate import calibrate
+from otolith.project.recreational.calibrate import calibrate
 from otolith.report.results import Results
 from otolith.report.sections.calibrations import section
 from otolith.schemas.errors import DataError

@@ -6,7 +6,7 @@ import zipfile
 import polars as pl
 import pytest
 
-from otolith.project.recreational_mrip import mrip
+from otolith.project.recreational.mrip import mrip
 from otolith.schemas.errors import DataError, SettingsError
 
 CELL = ["year", "wave", "sub_reg", "st", "mode_fx", "area_x"]

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from otolith.project.indices_table import index
+from otolith.project.indices.table import index
 
 SEAMAP = "seamap_sa_trawl/tows.csv"
 SELECTION = {"rule": "stephens_maccall", "why": "Habitat"}

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from otolith.project.indices_table import index
+from otolith.project.indices.table import index
 from otolith.schemas.errors import DataError, FitError, OtolithWarning
 from otolith.standardize.diagnostics import Diagnostics
 

@@ -41,8 +41,8 @@ def ensemble_command(
     """Measure uncertainty by refitting to resampled data. An interrupted call resumes."""
     import polars as pl
 
-    from otolith.project.ensembles import ensemble_of
-    from otolith.project.model_runs import request
+    from otolith.project.modelling.ensembles import ensemble_of
+    from otolith.project.modelling.model_runs import request
     from otolith.schemas.ledger import Ledger
 
     ledger = Ledger()
@@ -78,8 +78,8 @@ def forecast_command(
     """Project the stock, and set the OFL and the ABC."""
     import polars as pl
 
-    from otolith.project.forecasts import forecast_of
-    from otolith.project.model_runs import request
+    from otolith.project.modelling.forecasts import forecast_of
+    from otolith.project.modelling.model_runs import request
     from otolith.schemas.ledger import Ledger
 
     ledger = Ledger()

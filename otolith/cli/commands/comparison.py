@@ -68,7 +68,7 @@ def bridge_command(
     overrides: console.Set = None,
 ) -> None:
     """What each change between two packages did to stock status and catch advice."""
-    from otolith.project.bridging import bridge_with
+    from otolith.project.modelling.bridging import bridge_with
     from otolith.schemas.ledger import Ledger
 
     with console.progress("Refitting") as advance:

@@ -9,7 +9,7 @@ import typer
 from otolith.cli import console
 
 if TYPE_CHECKING:
-    from otolith.project.diagnosing import Diagnosis
+    from otolith.project.modelling.diagnosing import Diagnosis
 
 app = typer.Typer()
 
@@ -31,7 +31,7 @@ def fit_command(
     """Fit the catch-age model to a package."""
     import polars as pl
 
-    from otolith.project.fitting import fit_with, open_package
+    from otolith.project.modelling.fitting import fit_with, open_package
     from otolith.schemas.ledger import Ledger
 
     ledger = Ledger()
@@ -59,7 +59,7 @@ def diagnose_command(
 ) -> None:
     """Retrospective runs, profiles, jitter, indices left out, hindcasts and sensitivities."""
     from otolith.package.folder import package_folder
-    from otolith.project.diagnosing import diagnose_with
+    from otolith.project.modelling.diagnosing import diagnose_with
     from otolith.schemas.ledger import Ledger
 
     ledger, out = Ledger(), out or package_folder(package).resolve().parent / "diagnose"

@@ -49,7 +49,7 @@ def index_command(
 ) -> None:
     """Standardize catch and effort into an index. --set takes any key of [indices.NAME]."""
     from otolith.package.table_files import check_table_path
-    from otolith.project.indices_table import index_of, time_columns
+    from otolith.project.indices.table import index_of, time_columns
     from otolith.schemas.ledger import Ledger
     from otolith.schemas.settings import with_overrides
 

@@ -54,7 +54,7 @@ def mrip(
     read: Read = None,
 ) -> None:
     """Estimate recreational catch, effort or lengths from MRIP's microdata."""
-    from otolith.project.recreational_mrip import mrip
+    from otolith.project.recreational.mrip import mrip
 
     domains = dict(text.partition("=")[::2] for text in domain or [])
     if len(domains) < len(domain or []) or not all(
@@ -109,7 +109,7 @@ def calibrate(
     read: Read = None,
 ) -> None:
     """Convert recreational catch to another survey currency, and show before and after."""
-    from otolith.project.recreational_calibrate import calibrate
+    from otolith.project.recreational.calibrate import calibrate
 
     options: dict[str, Any] = {
         "trend": trend,

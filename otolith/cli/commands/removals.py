@@ -8,7 +8,7 @@ import typer
 from otolith.cli.console import Read, TableOut, give_table, names, warn
 
 if TYPE_CHECKING:
-    from otolith.project.removals_tables import Removals
+    from otolith.project.removals.tables import Removals
 
 app = typer.Typer()
 
@@ -55,7 +55,7 @@ def landings(
     read: Read = None,
 ) -> None:
     """Sum commercial landings by fleet and fishing year."""
-    from otolith.project.removals_tables import landings
+    from otolith.project.removals.tables import landings
 
     fleets = {name: names(gears) for name, gears in _pairs("--fleet", fleet).items()}
     options: dict[str, Any] = {"unit": unit, "start_month": start_month, "read": read or ()}
@@ -79,7 +79,7 @@ def discards(
     read: Read = None,
 ) -> None:
     """Estimate discards by year from observed trips, by a stratified ratio."""
-    from otolith.project import removals_tables
+    from otolith.project.removals import tables as removals_tables
 
     options: dict[str, Any] = {"unit": unit, "discards": discards, "by": by, "read": read or ()}
     options |= {"strata": names(strata), "pool": names(pool), "min_trips": min_trips}
@@ -108,7 +108,7 @@ def series(
     read: Read = None,
 ) -> None:
     """Apply series rules to an annual series, in order."""
-    from otolith.project.removals_tables import series
+    from otolith.project.removals.tables import series
 
     options: dict[str, Any] = {"unit": unit, "quantity": quantity, "read": read or ()}
     steps = [_step(text) for text in step]

@@ -57,7 +57,7 @@ def comps_command(
     out: console.TableOut = None,
 ) -> None:
     """Length or age compositions. --set takes any key of [[length_comps]] or [[age_comps]]."""
-    from otolith.project.compositions_table import comps
+    from otolith.project.compositions.table import comps
 
     flags = {
         **{"length": length, "age": age, "trip": trip, "sex": sex, "method": method},
@@ -87,7 +87,7 @@ def growth_command(
     out: console.TableOut = None,
 ) -> None:
     """Fit von Bertalanffy growth. --set t0=-0.5 fixes a parameter."""
-    from otolith.project.life_history_tables import growth
+    from otolith.project.life_history.tables import growth
 
     flags = {"age": age, "length": length, "sd": sd, "min_size": min_size, "by": console.names(by)}
     _give(_call(growth, samples, flags, keep, read, overrides), plot, out)
@@ -106,7 +106,7 @@ def weight_length_command(
     out: console.TableOut = None,
 ) -> None:
     """Fit weight = a length^b, in the file's units."""
-    from otolith.project.life_history_tables import weight_length
+    from otolith.project.life_history.tables import weight_length
 
     flags = {"length": length, "weight": weight, "by": console.names(by)}
     _give(_call(weight_length, samples, flags, keep, read, overrides), plot, out)
@@ -130,7 +130,7 @@ def ogive_command(
     out: console.TableOut = None,
 ) -> None:
     """Fit maturity or sex change. List labels as --read maturities.mature=[3,4]."""
-    from otolith.project.life_history_tables import ogive
+    from otolith.project.life_history.tables import ogive
 
     flags = {
         **{"age": age, "length": length, "share": share, "maturity": maturity, "sex": sex},
@@ -152,7 +152,7 @@ def fecundity_command(
     out: console.TableOut = None,
 ) -> None:
     """Fit batch fecundity."""
-    from otolith.project.life_history_tables import fecundity
+    from otolith.project.life_history.tables import fecundity
 
     flags = {"eggs": eggs, "against": against, "form": form, "by": console.names(by)}
     _give(_call(fecundity, samples, flags, keep, read, None), plot, out)
@@ -180,7 +180,7 @@ def natural_mortality_command(
     out: console.TableOut = None,
 ) -> None:
     """Natural mortality at age, from longevity, growth and weight."""
-    from otolith.project.life_history_tables import natural_mortality
+    from otolith.project.life_history.tables import natural_mortality
     from otolith.schemas.settings import with_overrides
 
     flags: dict[str, Any] = {
@@ -214,7 +214,7 @@ def ageing_error_command(
     """Agreement between readers. --set takes any key of [ageing_error.NAME]."""
     from dataclasses import replace
 
-    from otolith.project.life_history_tables import ageing_error
+    from otolith.project.life_history.tables import ageing_error
 
     if table not in ("precision", "parameters", "at_age", *["matrix"] * bool(ages)):
         raise SettingsError("--table is precision, parameters, at_age or, with --ages, matrix.")
@@ -235,7 +235,7 @@ def samples_command(
     out: console.TableOut = None,
 ) -> None:
     """Convert, age and screen fish. --read takes any key of a samples source."""
-    from otolith.project.life_history_fish import samples
+    from otolith.project.life_history.fish import samples
 
     flags = {"to_unit": to_unit, "to_type": to_type, "legal_only": legal_only}
     _give(_call(samples, files, flags, keep, read, None), None, out)

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from otolith.project.removals_tables import series
+from otolith.project.removals.tables import series
 from otolith.schemas.errors import DataError
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from otolith.project.life_history_fish import samples
+from otolith.project.life_history.fish import samples
 from otolith.schemas.errors import DataError, SettingsError
 
 MM = {"length_unit": "mm", "length_type": "fork"}

@@ -1,0 +1,1 @@
+"""Compositions in a project, and `comps`."""

@@ -1,0 +1,1 @@
+"""Indices in a project, and `index`."""

@@ -1,0 +1,1 @@
+"""Life history in a project, and the commands that fit one part of it."""

@@ -1,0 +1,1 @@
+"""Recreational catch in a project, `mrip` and `calibrate`."""
