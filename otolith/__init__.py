@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from otolith.project.recreational.calibrate import Calibrated, calibrate
     from otolith.project.recreational.mrip import MripTable, mrip
     from otolith.project.removals.tables import Removals, discards, landings, series
+    from otolith.project.reporting import Report, write_report
     from otolith.project.runner import Run, check, run
     from otolith.project.schema import project_schema
     from otolith.project.tidy import tidy
@@ -75,6 +76,7 @@ _HOMES = {
     "project.recreational.calibrate": ["Calibrated", "calibrate"],
     "project.recreational.mrip": ["MripTable", "mrip"],
     "project.removals.tables": ["Removals", "discards", "landings", "series"],
+    "project.reporting": ["Report", "write_report"],
     "project.runner": ["Run", "check", "run"],
     "project.schema": ["project_schema"],
     "project.tidy": ["tidy"],
@@ -109,6 +111,7 @@ __all__ = [
     "OutputError",
     "Package",
     "Removals",
+    "Report",
     "Run",
     "SamplesResult",
     "SettingsError",
@@ -144,6 +147,7 @@ __all__ = [
     "tidy",
     "trace",
     "weight_length",
+    "write_report",
 ]
 
 

@@ -11,11 +11,11 @@ from otolith.compositions.design import Design
 from otolith.compositions.estimates import Estimate
 from otolith.compositions.plan import Plan
 from otolith.compositions.settings import Minimum, Pool
+from otolith.schemas.confidentiality import CONTRIBUTORS, FEWEST_CONTRIBUTORS
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import listing, spans
 
-_FEWEST_CONTRIBUTORS = 3
 _PERIODS = {"period": pl.String(), "year": pl.Int64(), "weight": pl.Float64()}
 
 
@@ -90,7 +90,7 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
     if plan.of == "age":  # aged fish only, but for a year whose ages come from its lengths
         aged = pl.col("_age").is_not_null()
         counts &= aged | ~aged.any().over(keys) if plan.method == "combined-key" else aged
-    ids = [name for name in ("vessel", "dealer") if name in fish]
+    ids = [name for name in CONTRIBUTORS if name in fish]
     sizes = (
         fish.filter(counts)
         .group_by(keys)
@@ -215,7 +215,7 @@ def _summary(standings: list[_Standing], plan: Plan) -> pl.DataFrame:
                 "share_sampled": each.share_sampled,
                 "share_aged": each.estimate.share_aged,
                 "period": each.period,
-                "confidential": any(len(ids) < _FEWEST_CONTRIBUTORS for ids in each.contributors),
+                "confidential": any(len(ids) < FEWEST_CONTRIBUTORS for ids in each.contributors),
                 "use": each.use,
             }
         )

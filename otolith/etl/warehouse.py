@@ -167,7 +167,7 @@ class Warehouse:
                 if (earlier / part["parquet"]).stat().st_size != part["bytes"]:
                     raise ValueError("damaged")
             for name in [*(part["parquet"] for part in parts), index.name]:
-                _link_or_copy(earlier / name, index.parent / name)
+                link_or_copy(earlier / name, index.parent / name)
         except (OSError, ValueError, KeyError):
             for partial in index.parent.glob(f"{index.stem}*"):
                 partial.unlink()
@@ -175,7 +175,7 @@ class Warehouse:
         return True
 
 
-def _link_or_copy(old: Path, new: Path) -> None:
+def link_or_copy(old: Path, new: Path) -> None:
     """A hard link where the disk allows one: the records can be gigabytes."""
     try:
         os.link(old, new)

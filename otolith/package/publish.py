@@ -8,7 +8,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -20,11 +20,14 @@ MARKER = ".otolith"
 
 
 @contextmanager
-def publishing(folder: Path, *, kind: str, wait: float = 0) -> Iterator[Path]:
+def publishing(
+    folder: Path, *, kind: str, wait: float = 0, keep: Callable[[str], bool] | None = None
+) -> Iterator[Path]:
     """Yield an empty folder to fill. It replaces `folder` if, and only if, the block succeeds.
 
     `kind` names the output, such as "run" or "fit": one kind never replaces another.
     `wait` is how many seconds to wait for another command that is writing the same folder.
+    `keep` picks, by name, the earlier files that stay unless the block writes them again.
     """
     folder = folder.resolve()
     staged, old = _beside(folder, "new"), _beside(folder, "old")
@@ -36,7 +39,9 @@ def publishing(folder: Path, *, kind: str, wait: float = 0) -> Iterator[Path]:
             staged.mkdir()
             try:
                 yield staged
-                marker = {"kind": kind, "files": _fingerprints(staged, _files(staged))}
+                files = _fingerprints(staged, _files(staged))
+                files |= _carry_over(folder, staged, keep) if keep else {}
+                marker = {"kind": kind, "files": files}
                 (staged / MARKER).write_text(json.dumps(marker, indent=1), encoding="utf-8")
                 _check_no_clash(folder, staged)
                 if folder.exists():
@@ -56,6 +61,11 @@ def recover(path: Path) -> None:
             # A lock that is held means the swap is still under way.
             with suppress(OutputError), _locked(folder, wait=0):
                 _finish_swap(folder)
+
+
+def kind_of(folder: Path) -> str | None:
+    """Which command published the folder, if any did."""
+    return _marker(folder)[0]
 
 
 def is_intact(folder: Path) -> bool:
@@ -120,6 +130,19 @@ def _marker(folder: Path) -> tuple[str | None, dict[str, str]]:
         return marker["kind"], dict(marker["files"])
     except (OSError, ValueError, KeyError, TypeError):
         return None, {}
+
+
+def _carry_over(folder: Path, staged: Path, keep: Callable[[str], bool]) -> dict[str, str]:
+    """The files keep their fingerprints, so that one edited or lost is still known to be."""
+    from otolith.etl.warehouse import link_or_copy
+
+    written = _marker(folder)[1]
+    kept = {name: written[name] for name in written if keep(name) and not (staged / name).exists()}
+    for name in kept:
+        if (folder / name).is_file():
+            (staged / name).parent.mkdir(parents=True, exist_ok=True)
+            link_or_copy(folder / name, staged / name)
+    return kept
 
 
 def _strays(folder: Path) -> list[str]:

@@ -158,9 +158,9 @@ def _write_results(
 
 
 def _write_report(staged: Path, published: Path) -> None:
-    from otolith.report.page import write_page
+    from otolith.report.document import write_document
 
-    write_page(Results(staged, also=published), staged)
+    write_document(Results(staged, also=published), staged)
 
 
 def _fit(package: Package, folder: Path, prepared: Prepared) -> pl.DataFrame:

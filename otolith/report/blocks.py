@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 
@@ -21,12 +21,35 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Fact:
+    label: str
+    value: str
+    notes: Sequence[str] = ()
+    tone: Literal["plain", "good", "bad"] = "plain"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A few headline figures, side by side."""
+
+    facts: Sequence[Fact]
+
+
+@dataclass(frozen=True)
+class Cautions:
+    """A list that stands out from the page."""
+
+    title: str
+    texts: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Table:
     name: str
     """For its file, such as `removals`."""
     caption: str
     rows: pl.DataFrame
-    """With its columns named as the reader should see them."""
+    """With its columns named as the reader should see them. NaN marks a withheld cell."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +62,7 @@ class Figure:
     draw: Callable[[], "Drawing"]
 
 
-Block = Heading | Paragraph | Table | Figure
+Block = Heading | Paragraph | Facts | Cautions | Table | Figure
 
 
 @dataclass(frozen=True)

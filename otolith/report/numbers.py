@@ -14,12 +14,12 @@ def number_text(value: float) -> str:
     return f"{value:#.4g}" if abs(value) >= 1 else f"{value:#.3g}"
 
 
-def cell_texts(values: pl.Series) -> list[str]:
+def cell_texts(values: pl.Series, nan: str = "") -> list[str]:
     is_year = "year" in values.name.lower().replace("_", " ").split()
 
     def text(value: object) -> str:
         if value is None or value != value:
-            return ""
+            return "" if value is None else nan
         if isinstance(value, bool):
             return "yes" if value else "no"
         if isinstance(value, float) or (isinstance(value, int) and not is_year):

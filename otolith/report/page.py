@@ -1,47 +1,89 @@
-"""report.html: one self-contained file."""
+"""Sections as one self-contained HTML page, with each table as CSV and each figure as PNG."""
 
 import base64
-from importlib import import_module
-from importlib.util import find_spec
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import jinja2
+import polars as pl
+import polars.selectors as cs
 
-from otolith.package.table_files import write_file
-from otolith.report.blocks import Block, Figure, Heading, Section, Table
+from otolith.package.table_files import csv_bytes
+from otolith.report.blocks import Block, Figure, Section, Table
 from otolith.report.numbers import cell_texts
-from otolith.report.results import Results
-from otolith.report.style import png, styled
+from otolith.report.style import png, stamped
 from otolith.version import __version__
 
-_TOPICS = (
-    *("overview", "removals", "calibrations", "indices", "compositions", "life_history"),
-    *("ledger", "fit", "diagnostics", "ensemble", "forecast"),
-)
+WITHHELD = "withheld"
+_PRINTED_CHARACTERS = 850
+"""The width of a printed page, in characters of 1 pt."""
 
 
-def write_page(results: Results, folder: Path) -> None:
-    modules = [f"otolith.report.sections.{topic}" for topic in _TOPICS]
-    with styled():
-        sections = [import_module(name).section(results) for name in modules if find_spec(name)]
-        page = render(results.package.stock.name, [each for each in sections if each])
-    write_file(folder / "report.html", page.encode())
+@dataclass
+class Page:
+    title: str
+    subtitle: str = ""
+    stamp: str | None = None
+    """Why the page is confidential, if it is. Each figure and side file is then marked too."""
+    nan: str = ""
+    """What a table shows for NaN."""
+    files: dict[str, bytes] = field(default_factory=dict)
+    """The side files by name, once `html` has been called."""
+
+    def html(self, sections: Sequence[Section]) -> str:
+        numbers = {Figure: count(1), Table: count(1)}
+
+        def shown(block: Block) -> dict[str, Any]:
+            common = {"kind": type(block).__name__.lower(), **vars(block)}
+            if isinstance(block, Figure):
+                return common | self._figure(block, next(numbers[Figure]))
+            if isinstance(block, Table):
+                return common | self._table(block, next(numbers[Table]))
+            return common
+
+        return _template().render(
+            page=self,
+            version=__version__,
+            sections=[(each.title, [shown(block) for block in each.blocks]) for each in sections],
+        )
+
+    def _figure(self, figure: Figure, number: int) -> dict[str, Any]:
+        drawing = figure.draw()
+        image = png(stamped(drawing, "CONFIDENTIAL") if self.stamp else drawing)
+        return self._side_file("figure", number, f"{_slug(figure.name)}.png", "image/png", image)
+
+    def _table(self, table: Table, number: int) -> dict[str, Any]:
+        columns = [(c.name, c.dtype.is_numeric(), cell_texts(c, self.nan)) for c in table.rows]
+        narrowest = sum(2 + _longest_word(name, *cells) for name, _, cells in columns)
+        # The mark tells Excel that the text is UTF-8.
+        content = csv_bytes(_for_pasting(table.rows, self.nan))
+        content = content if content.isascii() else "\ufeff".encode() + content
+        name = f"{_slug(table.name)}.csv"
+        return self._side_file("table", number, name, "text/csv", content) | {
+            "columns": columns,
+            "prose": [max(map(len, cells), default=0) > 40 for _, _, cells in columns],
+            "print_size": round(min(8.5, _PRINTED_CHARACTERS / max(narrowest, 1)), 1),
+        }
+
+    def _side_file(
+        self, kind: str, number: int, name: str, media_type: str, content: bytes
+    ) -> dict[str, Any]:
+        file = f"{'CONFIDENTIAL_' * bool(self.stamp)}{kind}_{number:02}_{name}"
+        self.files[file] = content
+        address = f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+        return {"number": number, "file": file, "address": address}
 
 
-def render(title: str, sections: list[Section]) -> str:
-    figures, tables = count(1), count(1)
+def render(title: str, sections: Sequence[Section]) -> str:
+    return Page(title).html(sections)
 
-    def shown(block: Block) -> dict[str, Any]:
-        if isinstance(block, Figure):
-            image = base64.b64encode(png(block.draw())).decode()
-            return {"kind": "figure", "number": next(figures), "image": image, **vars(block)}
-        if isinstance(block, Table):
-            columns = [(c.name, c.dtype.is_numeric(), cell_texts(c)) for c in block.rows]
-            return {"kind": "table", "number": next(tables), "columns": columns, **vars(block)}
-        return {"kind": "heading" if isinstance(block, Heading) else "paragraph", **vars(block)}
 
+@cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("otolith.report"),
         autoescape=True,
@@ -49,8 +91,25 @@ def render(title: str, sections: list[Section]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("page.html").render(
-        title=title,
-        version=__version__,
-        sections=[(each.title, [shown(block) for block in each.blocks]) for each in sections],
-    )
+    return environment.get_template("page.html")
+
+
+def _slug(name: str) -> str:
+    """Safe as part of a file's name on any system."""
+    return re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:60]
+
+
+def _longest_word(*texts: str) -> int:
+    return min(30, max((len(word) for text in texts for word in text.split()), default=0))
+
+
+def _for_pasting(rows: pl.DataFrame, nan: str) -> pl.DataFrame:
+    """Six digits, or a whole number: a model's last digits would help to work back to its data."""
+
+    def text(value: float | None) -> str | None:
+        if value is None or value != value:
+            return None if value is None else nan or None
+        return f"{value:.0f}" if abs(value) >= 1e5 else f"{value + 0.0:.6g}"
+
+    floats = rows.select(cs.float())
+    return rows.with_columns(pl.Series(c.name, list(map(text, c)), pl.String) for c in floats)

@@ -1,4 +1,4 @@
-"""All that the report may draw on: the files in a run's output folder."""
+"""The files in a run's output folder, with their true values."""
 
 import json
 from dataclasses import dataclass
@@ -10,10 +10,12 @@ import polars as pl
 
 from otolith.package.contents import Package
 from otolith.package.folder import package_hash, read_package
+from otolith.package.publish import kind_of
 from otolith.package.table_files import read_written
 
 SUMMARY = "run.json"
 LEDGER = "warehouse/ledger.parquet"
+COMMANDS = ("fit", "diagnose", "ensemble", "forecast")
 
 
 @dataclass(frozen=True)
@@ -42,23 +44,46 @@ class Results:
 
     def table(self, command: str, name: str) -> pl.DataFrame | None:
         """A table from `fit`, `diagnose`, `ensemble` or `forecast`, if it is of this package."""
-        folder = self._folder_of(command)
+        folder = self.current.get(command)
         path = folder / f"{name}.csv" if folder else None
         return read_written(path) if path and path.is_file() else None
 
     def summary(self, command: str) -> dict[str, Any] | None:
         """That command's run.json."""
-        folder = self._folder_of(command)
+        folder = self.current.get(command)
         return dict(json.loads((folder / SUMMARY).read_bytes())) if folder else None
 
     @cached_property
-    def _hash(self) -> str:
-        return package_hash(self.package)
+    def current(self) -> dict[str, Path]:
+        """For each command, the folder of its results for this package."""
+        found: dict[str, Path] = {}
+        for command, folder, belongs in self._found:
+            if belongs:
+                found.setdefault(command, folder)
+        return {command: found[command] for command in COMMANDS if command in found}
 
-    def _folder_of(self, command: str) -> Path | None:
-        # `run` replaces the fit, so an earlier one is never borrowed.
-        for root in (self.folder, *([self.also] if self.also and command != "fit" else [])):
-            summary = root / command / SUMMARY
-            if summary.is_file() and json.loads(summary.read_bytes()).get("package") == self._hash:
-                return root / command
+    @property
+    def stale(self) -> list[Path]:
+        """The folders whose results are of other data or settings."""
+        return [folder for _, folder, belongs in self._found if not belongs]
+
+    @cached_property
+    def _found(self) -> list[tuple[str, Path, bool]]:
+        """Each folder of results, with those under the command's own name first."""
+        folders = sorted(self.folder.iterdir())
+        if self.also and self.also.is_dir():
+            # `run` replaces the fit, so an earlier one is never borrowed.
+            folders += [path for path in sorted(self.also.iterdir()) if path.name != "fit"]
+        own = package_hash(self.package)
+        return [
+            (command, folder, _package_of(folder) == own)
+            for folder in sorted(folders, key=lambda path: path.name not in COMMANDS)
+            if (command := kind_of(folder) or folder.name) in COMMANDS and folder.is_dir()
+        ]
+
+
+def _package_of(folder: Path) -> object:
+    try:
+        return json.loads((folder / SUMMARY).read_bytes())["package"]
+    except (OSError, ValueError, KeyError, TypeError):
         return None

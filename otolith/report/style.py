@@ -1,5 +1,6 @@
 """One look for every figure. Nothing here touches pyplot, so a notebook's own style is safe."""
 
+import heapq
 import io
 import math
 from collections.abc import Iterable, Iterator
@@ -8,10 +9,14 @@ from itertools import cycle
 from typing import Any
 
 import matplotlib
+import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 PALETTE = (
     *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"),  # Okabe and Ito
@@ -19,12 +24,14 @@ PALETTE = (
 )
 INK, GREY, LIGHT = "#1f2933", "#7b8794", "#d9dee3"
 WIDTH = 7.5
+_DPI = 160
 
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # a fixed place is much quicker to draw
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
@@ -44,23 +51,48 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _Shown(Figure):
+    """Shows itself in a notebook, which a plain figure does only once pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            return png(self)
+
+
 def panels(
     count: int = 1, *, columns: int = 2, height: float = 2.4, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure of `count` panels, each `height` inches tall."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(WIDTH, height * rows + 0.4))
-    figure.set_layout_engine("tight")
+    figure = _Shown(figsize=(WIDTH, height * rows + 0.4))
+    figure.set_layout_engine("tight", rect=None)  # with a rect, it measures everything twice
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()
     return figure, axes[:count]
 
 
-def year_axis(axes: Axes) -> None:
+def year_axis(axes: Axes, most: int = 6) -> None:
     """Whole years along x."""
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    years = MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    axes.xaxis.set_major_locator(years)
+
+
+def mark_withheld(axes: Axes, rows: pl.DataFrame) -> None:
+    """A stripe on each `year` that is `confidential`, so that the gap does not read as zero."""
+    for year in rows.filter("confidential")["year"].unique().sort():
+        axes.axvspan(year - 0.5, year + 0.5, color=LIGHT, alpha=0.6, linewidth=0, zorder=0)
+
+
+def shortened(name: str, most: int = 32) -> str:
+    return name if len(name) <= most else f"{name[: most - 1]}\u2026"
+
+
+def stamped(figure: Figure, text: str) -> Figure:
+    look: Any = {"size": 40, "color": "#a61b1b", "alpha": 0.15, "ha": "center", "va": "center"}
+    figure.text(0.5, 0.5, text, in_layout=False, **look)
+    return figure
 
 
 def colours(names: Iterable[str]) -> dict[str, str]:
@@ -69,6 +101,36 @@ def colours(names: Iterable[str]) -> dict[str, str]:
 
 
 def png(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    """Drawn once, in 256 colours: `savefig` takes twice as long, for a file three times as big."""
+    canvas, engine, dpi = FigureCanvasAgg(figure), figure.get_layout_engine(), figure.dpi
+    figure.set_dpi(_DPI)
+    for axes in figure.axes:
+        _spare_measuring(axes)
+    if engine:
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    figure.set_layout_engine(engine)
+    figure.set_dpi(dpi)
+    _in_palette(image).save(buffer := io.BytesIO(), "png", dpi=(_DPI, _DPI))
     return buffer.getvalue()
+
+
+def _spare_measuring(axes: Axes) -> None:
+    """Each of these would have matplotlib place and measure every tick again."""
+    for spine in axes.spines.values():
+        spine.set_in_layout(False)
+    for axis in (axes.xaxis, axes.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)
+
+
+def _in_palette(image: Image.Image) -> Image.Image:
+    """The commonest colours as they are, since an octree alone merges pale bands."""
+    common = heapq.nlargest(64, image.getcolors(image.width * image.height) or [])
+    rest = image.reduce(2).quantize(192, Image.Quantize.FASTOCTREE).getpalette() or []
+    levels = np.vstack([[colour for _, colour in common], np.reshape(rest, (-1, 3))[:192]])
+    levels[levels.min(axis=1) >= 250] = 255  # or the page would show through as grey
+    (palette := Image.new("P", (1, 1))).putpalette(levels.ravel().tolist())
+    return image.quantize(palette=palette, dither=Image.Dither.NONE)

@@ -1,6 +1,5 @@
 """The records of one model as arrays: factors as codes, and covariates as numbers."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,6 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.interpolate import CubicSpline
 
+from otolith.schemas.confidentiality import IDENTIFYING
 from otolith.schemas.errors import DataError
 from otolith.standardize.design import Array, Codes, Mask
 from otolith.standardize.settings import Standardization, Term
@@ -16,11 +16,9 @@ from otolith.standardize.settings import Standardization, Term
 CATCH, EFFORT = "_catch", "_effort"
 """The columns of a record's catch of the target, and of its effort."""
 
-_IDENTIFYING = re.compile("vess?e?l|boat|captain|skipper|permit|licen[cs]e|dealer")
-
 
 def is_confidential(column: str, settings: Standardization) -> bool:
-    return column in settings.confidential or bool(_IDENTIFYING.search(column))
+    return column in settings.confidential or bool(IDENTIFYING.search(column))
 
 
 @dataclass(frozen=True)

@@ -259,7 +259,7 @@ def test_no_vessel_is_named_and_a_year_of_two_is_withheld(command, tmp_path):
     page = (out / "report.html").read_text("utf-8")
     assert "A delta-lognormal model was fitted" in page
     shown = [f">{number_text(rate)}<" in page for rate in rows["nominal"]]
-    assert shown == [True, True, True, True, False, True]
+    assert shown == [True, False, True, True, False, True]  # the mean of 1 needs a second year
 
 
 def test_the_command(command, tmp_path):

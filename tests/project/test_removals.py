@@ -191,8 +191,8 @@ def test_the_report_withholds_confidential_cells_and_trace_finds_the_tickets(tmp
     (tmp_path / "tickets.csv").write_text(FILES["tickets.csv"].replace(",200,", ",271,"))
     otolith.run(tmp_path, out=tmp_path / "o")
     report = (tmp_path / "o" / "report.html").read_text(encoding="utf-8")
-    assert ">330<" in report and ">271<" not in report and ">110<" not in report
-    assert "Withheld as confidential: net landings in 2001; line landings in 2000." in report
+    assert not any(f">{value}<" in report for value in (271, 110, 330))  # 330 is a complement
+    assert "confidentiality: net landings in 2000-2001; line landings in 2000." in report
     traced = otolith.trace(tmp_path / "o", "removals", fleet="net", year=2000)
     assert traced.records["line"].to_list() == [2, 3, 4, 6]
     assert traced.steps.select(pl.col("after")).to_series().to_list() == [300, 330]

@@ -19,7 +19,7 @@ import numpy.typing as npt
 import polars as pl
 
 from otolith.etl.commercial.sources import Ratio
-from otolith.etl.series.series import FEWEST_CONTRIBUTORS
+from otolith.schemas.confidentiality import FEWEST_CONTRIBUTORS
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import counted, listing, spans

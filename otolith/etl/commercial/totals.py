@@ -8,14 +8,14 @@ import polars as pl
 from otolith.etl.commercial.landings import unassigned_of
 from otolith.etl.commercial.sources import CommercialSource, Precedence, Unassigned
 from otolith.etl.records import Records
-from otolith.etl.series.series import FEWEST_CONTRIBUTORS, Series
+from otolith.etl.series.series import Series
+from otolith.schemas.confidentiality import CONTRIBUTORS, FEWEST_CONTRIBUTORS
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.units import Unit, factor
 from otolith.schemas.wording import counted, listing, spans
 from otolith.sql.engine import literal, literals, query
 
-_CONTRIBUTORS = ("vessel", "dealer")
 _STAGES = {
     "as_read": "sum of records",
     "whole": "whole weight",
@@ -114,7 +114,7 @@ def _cells(records: Records, unit: Unit) -> pl.DataFrame:
         f"FILTER ({name} IS NOT NULL AND amount > 0), []) AS {name}"
         if records.has(name)
         else f"NULL::UBIGINT[] AS {name}"
-        for name in _CONTRIBUTORS
+        for name in CONTRIBUTORS
     )
     cells = records.query(
         query(
@@ -193,7 +193,7 @@ def _by_year(cells: pl.DataFrame) -> pl.DataFrame:
         *(pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in _STAGES),
         pl.col("withheld").sum(),
         lower_bound=pl.col("withheld").sum() > 0,
-        confidential=pl.any_horizontal(pl.col("confidential").any(), *map(too_few, _CONTRIBUTORS)),
+        confidential=pl.any_horizontal(pl.col("confidential").any(), *map(too_few, CONTRIBUTORS)),
     )
 
 

@@ -12,6 +12,7 @@ from otolith.etl.recreational.microdata import MripCatch, MripTrips
 from otolith.etl.recreational.published import Measure, Published, among, refuse_repeats
 from otolith.etl.recreational.source import NO_CURRENCY
 from otolith.etl.recreational.surveys import RecreationalSurvey, survey_values
+from otolith.schemas.confidentiality import FEWEST_CONTRIBUTORS
 from otolith.schemas.contract import FILE
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.units import dimension
@@ -22,7 +23,6 @@ QUANTITIES = {"landings": "landings", "discards": "released"}
 """Each quantity, and the name of its type of catch."""
 
 _LAST_YEAR_IN_LOUISIANA = 2013
-_FEWEST_VESSELS = 3
 
 
 def coverage_of(records: Records) -> pl.DataFrame:
@@ -105,7 +105,7 @@ def _surveyed(
     records.use()
     rows = survey_values(records, QUANTITIES[quantity])
     vessels = pl.col("vessel").filter(pl.col("value") > 0).drop_nulls().n_unique().over("year")
-    rows = rows.with_columns(confidential=vessels.is_between(1, _FEWEST_VESSELS - 1))
+    rows = rows.with_columns(confidential=vessels.is_between(1, FEWEST_CONTRIBUTORS - 1))
     currency = None if source.currency == NO_CURRENCY else source.currency
     return Estimates(as_cells(rows, source=records.name, currency=currency), source.unit, coverage)
 

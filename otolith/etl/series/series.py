@@ -14,8 +14,6 @@ from otolith.schemas.wording import quoted
 
 Quantity = Literal["landings", "discards", "dead_discards", "equilibrium_catch"]
 
-FEWEST_CONTRIBUTORS = 3
-"""A value that rests on fewer vessels or dealers is confidential."""
 
 SERIES = Contract(
     "series",

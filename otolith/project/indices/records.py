@@ -6,6 +6,7 @@ from typing import ClassVar, Literal
 import polars as pl
 
 from otolith.etl.records import Records
+from otolith.schemas.confidentiality import CONTRIBUTORS
 from otolith.schemas.contract import FILE, LINE, Column, Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.source import DATE, DEALER, MONTH, TRIP, VESSEL, YEAR, Source, column_name
@@ -19,8 +20,6 @@ _CATCH = Column("catch", "number", "The catch, in any one unit.", nullable=True)
 _EFFORT = Column("effort", "number", "The effort, in any one unit.", nullable=True)
 _MRIP_SPECIES = "species_caught"
 _DERIVED = ("catch", "effort", "cpue")
-
-CONTRIBUTORS = ("vessel", "dealer")
 
 
 class CatchEffortSource(Source):

@@ -9,7 +9,6 @@ from otolith.etl.prepared import AnnualSource
 from otolith.etl.records import Records
 from otolith.etl.recreational.microdata import MripCatch
 from otolith.project.indices.records import (
-    CONTRIBUTORS,
     CatchEffortSource,
     TripCatchSource,
     read_trips,
@@ -17,6 +16,7 @@ from otolith.project.indices.records import (
 from otolith.project.indices.settings import AnyIndex, Index, PreparedIndex, StandardizedIndex
 from otolith.project.inputs import Inputs
 from otolith.project.recreational.records import mrip_trips
+from otolith.schemas.confidentiality import CONTRIBUTORS, FEWEST_CONTRIBUTORS
 from otolith.schemas.errors import DataError, FitError, Problems, SettingsError
 from otolith.schemas.product import Product
 from otolith.schemas.settings import Name, Settings, Span
@@ -28,7 +28,6 @@ SOURCES: tuple[type[Source], ...] = (CatchEffortSource, TripCatchSource)
 
 _ONE_ROW_A_RECORD = ("residuals", "selection_trips")
 """Diagnostics that are too large, and too revealing, for `details/`."""
-_FEWEST_CONTRIBUTORS = 3
 
 
 class IndicesSection(Settings):
@@ -184,7 +183,7 @@ def _confidential_years(positives: pl.DataFrame, records: Records) -> list[int]:
     """Those in which too few vessels or dealers had all of the catch."""
     known = [name for name in CONTRIBUTORS if name in positives and records.has(name)]
     counts = positives.group_by("year").agg(pl.col(known).drop_nulls().n_unique())
-    return [year for year, *each in counts.rows() if any(n < _FEWEST_CONTRIBUTORS for n in each)]
+    return [year for year, *each in counts.rows() if any(n < FEWEST_CONTRIBUTORS for n in each)]
 
 
 def _product(name: str, index: Index, series: pl.DataFrame, **details: pl.DataFrame) -> Product:

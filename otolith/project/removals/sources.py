@@ -11,10 +11,11 @@ from otolith.etl.commercial.sources import CommercialSource, Expansion, Observer
 from otolith.etl.commercial.totals import Landings
 from otolith.etl.prepared import AnnualSource
 from otolith.etl.records import Records
-from otolith.etl.series.series import FEWEST_CONTRIBUTORS, SERIES, Quantity, Series
+from otolith.etl.series.series import SERIES, Quantity, Series
 from otolith.project.inputs import Inputs
 from otolith.project.removals.settings import Recipe, RemovalsSection
 from otolith.project.removals.supply import Draw, Supplier
+from otolith.schemas.confidentiality import FEWEST_CONTRIBUTORS
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger

@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from otolith.report.style import GREY, INK, panels, year_axis
+from otolith.report.style import GREY, INK, mark_withheld, panels, shortened, year_axis
 from otolith.schemas.units import log_se
 
 
@@ -34,10 +34,10 @@ def removal_series(rows: pl.DataFrame, colours: dict[str, str]) -> Figure:
             made = annual.filter("made")
             panel.plot(made["year"], made["value"], "o", color=INK, markerfacecolor="white")
             panel.plot(year, annual["replaced"], "x", color=GREY)
-        panel.set_title(f"{fleet}\n{quantity.replace('_', ' ')} ({unit})", fontsize=8.5)
+        mark_withheld(panel, series)
+        panel.set_title(f"{shortened(fleet)}\n{quantity.replace('_', ' ')} ({unit})", fontsize=8.5)
         panel.set_ylim(bottom=0)
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         panel.tick_params(labelbottom=True, labelsize=8)
-        year_axis(panel)
-        panel.locator_params(nbins=4)
+        year_axis(panel, 4)
     return figure

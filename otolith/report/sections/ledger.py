@@ -1,25 +1,57 @@
-"""What became of every record, and every assumption."""
+"""What became of every record, from those read to those used."""
+
+from functools import partial
 
 import polars as pl
 
-from otolith.report.accounts import source_totals
-from otolith.report.blocks import Block, Section, Table
-from otolith.report.results import Results
+from otolith.report.accounts import flow, product_totals, source_totals
+from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
+from otolith.report.figures.ledger import record_flow
+from otolith.report.withholding.views import View
+from otolith.schemas.wording import counted
 
 
-def section(results: Results) -> Section:
+def section(results: View) -> Section | None:
     ledger = results.ledger
-    counts = ledger.filter(pl.col("action").is_in(["rejected", "set_aside", "used"]))
-    assumed = ledger.filter(pl.col("action") == "assumed")
+    sources = source_totals(ledger)
+    if sources.is_empty():
+        return None
+    read, rejected, aside = (int(sources[name].sum()) for name in ("read", "rejected", "set_aside"))
     blocks: list[Block] = [
-        Table("sources", "Records in each source.", source_totals(ledger)),
-        Table(
-            "records",
-            "What each product did with the records loaded.",
-            counts.select("source", "product", "action", "rule", "records", "why"),
-        ),
+        Paragraph(
+            f"Of {counted(read, 'record')} read from {counted(sources.height, 'source')}, "
+            f"{rejected:,} were rejected as unreadable and {aside:,} were set aside on loading. "
+            "Each product then accounts for all the rest of its sources' records, as used or as "
+            "set aside by a named rule. The accounts balance: a run fails if one does not."
+        )
     ]
-    if assumed.height:
-        columns = (pl.coalesce("product", "source"), "message", "why")
-        blocks.append(Table("assumptions", "What was assumed.", assumed.select(*columns)))
-    return Section("Ledger", blocks)
+    # In a prepared table every row is used for everything, and there is no flow to draw.
+    if (totals := product_totals(ledger)).filter(pl.col("used") != pl.col("read")).height:
+        blocks.append(
+            Figure(
+                "record_flow",
+                "What each product made of the records read from its source, in percent.",
+                "A bar for each source and product, divided into used, set aside and rejected.",
+                partial(record_flow, totals),
+            )
+        )
+    steps = flow(ledger)
+    rows = steps.select(
+        Source="source",
+        Product="product",
+        Step=pl.concat_str(
+            pl.col("action").str.replace("_", " "), "rule", separator=": ", ignore_nulls=True
+        ),
+        Records="records",
+        Left="left",
+        Amount="amount",
+        Unit=pl.when(pl.col("amount").is_finite()).then("unit"),
+        Why="why",
+    )
+    caption = "From records read to records used."
+    if steps["amount"].is_nan().any():
+        caption += " Amounts are withheld where a part or a total could be confidential."
+    if not steps["amount"].is_finite().any():
+        rows = rows.drop("Amount")
+    blocks.append(Table("ledger", caption, rows.select(c.name for c in rows if c.count())))
+    return Section("From records read to records used", blocks)

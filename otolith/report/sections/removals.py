@@ -6,32 +6,29 @@ import polars as pl
 
 from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
 from otolith.report.figures.removals import removal_series
-from otolith.report.results import Results
 from otolith.report.style import colours
+from otolith.report.withholding.views import View
 from otolith.schemas.wording import listing, spans
 
 _REPLACING = ("replace_imprecise", "override")
 _MAKING = (*_REPLACING, "interpolate", "fill_mean", "fill_ratio")
 
 
-def section(results: Results) -> Section | None:
+def section(results: View) -> Section | None:
     package = results.package
     rows = package["removals"]
     if rows.is_empty():
         return None
-    rows = rows.with_columns(pl.when(~pl.col("confidential")).then(pl.col("value", "cv")))
     steps = results.ledger.filter(
         pl.col("action") == "step", pl.col("product").str.contains("^(removals|series)/")
     )
     blocks: list[Block] = [Paragraph(_methods(results.settings, rows))]
     drawn = _marked(rows.filter(pl.col("quantity") != "equilibrium_catch"), steps, results)
-    if drawn["value"].count():
+    if drawn["value"].is_finite().any():
         blocks.append(
             Figure(
                 "removals",
-                "Removals by fleet, in the unit of each panel, with 95% limits. A hollow point "
-                "was filled or replaced by a rule, and a cross is the value replaced. A bar is "
-                "one value for several years.",
+                _caption(drawn),
                 "A line over the years for each fleet's landings and discards.",
                 lambda: removal_series(drawn, colours(package["fleets"]["fleet"])),
             )
@@ -45,9 +42,23 @@ def section(results: Results) -> Section | None:
         ("discards", rows.filter(pl.col("quantity").str.ends_with("discards"))),
     ):
         if part.height:
-            caption = f"{name.capitalize()} by year and fleet. An empty cell is none, or withheld."
-            blocks.append(Table(name, caption, _wide(part)))
+            blocks.append(Table(name, f"{name.capitalize()} by year and fleet.", _wide(part)))
+    if (estimated := rows.filter(pl.col("cv").n_unique().over("fleet", "quantity") > 1)).height:
+        cvs = estimated.with_columns(value="cv", unit=pl.col("quantity").str.strip_prefix("dead_"))
+        blocks.append(Table("removal_cvs", "CVs of the series in which they vary.", _wide(cvs)))
     return Section("Removals", blocks)
+
+
+def _caption(drawn: pl.DataFrame) -> str:
+    keys = {
+        "A band gives the 95% limits.": drawn["cv"].count(),
+        "A hollow point was filled or replaced by a rule.": drawn["made"].any(),
+        "A cross is a value that was replaced.": drawn["replaced"].count(),
+        "A bar is one value for several years.": drawn["last_year"].count(),
+        "A grey stripe is a year that is withheld.": drawn["confidential"].any(),
+    }
+    shown = (key for key, is_drawn in keys.items() if is_drawn)
+    return " ".join(["Removals by fleet, in the unit of each panel.", *shown])
 
 
 def _methods(settings: dict[str, Any], rows: pl.DataFrame) -> str:
@@ -60,22 +71,23 @@ def _methods(settings: dict[str, Any], rows: pl.DataFrame) -> str:
             "whole_weight": "converted to whole weight",
             "boundaries": "cut to the stock's boundary",
             "unclassified": "raised by the species' share of unclassified landings",
-            "unassigned": "given other and unknown gears in proportion to each year's known ones",
+            "unassigned": "shared by each year's known landings where the gear was unassigned",
         }
         if used := [text for key, text in done.items() if source.get(key)]:
             said.append(f"Landings from {name} were {listing(used)}.")
     for entry in (entry for entry in entries if "expand" in entry):
         expand = entry["expand"]
+        base = "kept catch" if expand.get("by") == "kept" else "effort"
         pool = f"; thin strata were pooled over {', then '.join(expand.get('pool', []))}"
         said.append(
-            f"Discards of {entry.get('fleet', 'observed fleets')} are the observed ratio to "
-            f"{expand.get('by', 'effort')}, times the total in {expand['to']}, by "
+            f"Discards of {entry.get('fleet', 'observed fleets')} are the observed ratio of "
+            f"discards to {base}, times the total of that in {expand['to']}, by "
             f"{listing(['year', *expand.get('strata', [])])}{pool if expand.get('pool') else ''}."
         )
     if currencies := rows["currency"].drop_nulls().unique(maintain_order=True).to_list():
         said.append(f"Recreational series are in the currency {listing(currencies)}.")
     for flag, text in (
-        ("confidential", "Withheld as confidential"),
+        ("confidential", "Withheld, for confidentiality"),
         ("lower_bound", "Lower bounds, since some amounts were not given"),
     ):
         flagged = rows.filter(flag).group_by("fleet", "quantity", maintain_order=True).agg("year")
@@ -84,7 +96,7 @@ def _methods(settings: dict[str, Any], rows: pl.DataFrame) -> str:
     return " ".join(said)
 
 
-def _marked(rows: pl.DataFrame, steps: pl.DataFrame, results: Results) -> pl.DataFrame:
+def _marked(rows: pl.DataFrame, steps: pl.DataFrame, results: View) -> pl.DataFrame:
     """Each row with whether a rule made it, the value that it replaced, and a period's end."""
     rule = pl.col("rule")
     changes = steps.group_by("product", "year").agg(
@@ -100,7 +112,6 @@ def _marked(rows: pl.DataFrame, steps: pl.DataFrame, results: Results) -> pl.Dat
         )
         .join(changes, ["product", "year"], "left", maintain_order="left")
         .join(ends, ["series", "period"], "left", maintain_order="left")
-        .with_columns(replaced=pl.when(~pl.col("confidential")).then("replaced"))
     )
 
 
@@ -116,7 +127,8 @@ def _rules(steps: pl.DataFrame) -> pl.DataFrame:
 
 
 def _trips(years: pl.DataFrame) -> pl.DataFrame:
-    return years.group_by(Fleet="fleet", maintain_order=True).agg(
+    shown = years.filter(~pl.col("confidential")).cast({"n_observed": pl.Int64})
+    return shown.group_by(Fleet="fleet", maintain_order=True).agg(
         (pl.col("n_observed") > 0).sum().alias("Years observed"),
         pl.col("n_observed").sum().alias("Trips"),
         pl.col("cv").median().alias("Median CV"),

@@ -1,0 +1,109 @@
+"""The vessels and dealers that a warehouse names, and text with their names taken out."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from otolith.etl.warehouse import CATALOGUE, RECORDS
+from otolith.schemas.confidentiality import CONTRIBUTORS, IDENTIFYING
+from otolith.schemas.errors import DataError
+from otolith.schemas.source import column_name
+
+# `vessel_name` and `permit_no`, but not `vessel_length` or `boat_type`.
+_COLUMN = re.compile(
+    rf"(.*_)?({IDENTIFYING.pattern})[\W_]*(id|no|nbr|num|number|name|code|key|reg.*|doc.*)?\W*"
+)
+_WORD = re.compile(r"[^\W_]+")
+_QUOTED = re.compile(r"(?<!\w)'((?:[^']|'')+)'(?!\w)")
+_PLACEHOLDERS = {("all",), ("none",), ("other",), ("unknown",), ("0",), ()}
+
+Words = tuple[str, ...]
+
+
+class Identifiers:
+    """Puts `[ID 1]`, `[ID 2]` and so on in place of identifiers, the same way each time."""
+
+    def __init__(
+        self, names: Iterable[str], sources: Iterable[str] = (), columns: Iterable[str] = ()
+    ) -> None:
+        self.sources = set(sources)
+        """Those that name vessels or dealers."""
+        self._columns = tuple(columns)
+        self._written = {_words(name): name for name in names}
+        self._longest = max(map(len, self._written), default=0)
+        self._aliases: dict[Words, str] = {}
+
+    @classmethod
+    def of(cls, warehouse: Path, settings: Mapping[str, Any]) -> "Identifiers":
+        """From every row read, whether or not it was used. `settings` are the project's."""
+        indices = settings.get("indices", {}).values()
+        also = {column_name(name) for index in indices for name in index.get("confidential", ())}
+        names, sources = set[str](), set[str]()
+        try:
+            catalogue = json.loads((warehouse / CATALOGUE).read_bytes())
+            for source, entry in catalogue["sources"].items():
+                for scan in entry["parts"]:
+                    files = [warehouse / RECORDS / file for _, file, _ in scan]
+                    found = _distinct(pl.scan_parquet(files, glob=False), also)
+                    names.update(*found.values())
+                    sources.update(source for name in CONTRIBUTORS if found.get(name))
+        except (OSError, ValueError, KeyError, pl.exceptions.PolarsError):
+            raise DataError(
+                f"{warehouse} is missing or damaged, so the names of vessels and dealers cannot "
+                "be looked for. `otolith run --force` makes it again."
+            ) from None
+        return cls(sorted(names), sources, also)
+
+    def scrub(self, text: str, *, wary: bool = False) -> str:
+        """Case, punctuation and leading zeros make no difference.
+
+        A short code such as 12 could be anything, so it is taken out only if `wary`, or if the
+        text speaks of vessels or dealers. All that such a text has in single quotes goes too.
+        """
+        if not self._written:
+            return text
+        lower = text.lower()
+        wary = wary or bool(IDENTIFYING.search(text)) or any(c in lower for c in self._columns)
+        places = [found.span(1) for found in _QUOTED.finditer(text)] if wary else []
+        words = list(_WORD.finditer(text))
+        for at, first in enumerate(words):
+            for last in words[at : at + self._longest]:
+                if self._names(text[first.start() : last.end()], wary):
+                    places.append((first.start(), last.end()))
+        pieces, done = [], 0
+        for start, end in sorted(places, key=lambda place: (place[0], -place[1])):
+            if start >= done:
+                alias = f"[ID {len(self._aliases) + 1}]"
+                pieces += [
+                    text[done:start],
+                    self._aliases.setdefault(_words(text[start:end]), alias),
+                ]
+            done = max(done, end)
+        return "".join([*pieces, text[done:]])
+
+    def _names(self, text: str, wary: bool) -> bool:
+        words = _words(text)
+        if words not in self._written or words in _PLACEHOLDERS:
+            return False
+        if wary:
+            return True
+        code = "".join(words)
+        # A vessel named "Survey" must not take that word out of the language.
+        is_common = text.isalpha() and text.islower() and not self._written[words].islower()
+        return not is_common and len(code) >= (5 if code.isdigit() else 3)
+
+
+def _words(text: str) -> Words:
+    return tuple(word.casefold().lstrip("0") or "0" for word in _WORD.findall(text))
+
+
+def _distinct(records: pl.LazyFrame, also: set[str]) -> dict[str, list[str]]:
+    columns = [c for c in records.collect_schema() if c in also or _COLUMN.fullmatch(c)]
+    if not columns:
+        return {}
+    values = pl.col(columns).drop_nulls().unique().cast(pl.String).str.strip_suffix(".0")
+    return records.select(values.implode()).collect().row(0, named=True)
