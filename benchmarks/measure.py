@@ -8,7 +8,7 @@ import time
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Measured:
     seconds: float
     cpu_seconds: float

@@ -1,5 +1,8 @@
+import re
+
 import pytest
 
+import otolith
 from otolith.project.file import read_project
 from otolith.schemas.errors import SettingsError
 
@@ -97,3 +100,10 @@ def test_all_mistakes_are_listed_each_with_the_file_that_holds_it(project):
 def test_a_mistake_names_its_remedy(project, text, overrides, message):
     with pytest.raises(SettingsError, match=message):
         project(text, overrides)
+
+
+def test_a_blank_project_is_valid_with_and_without_its_suggestions(tmp_path):
+    file = otolith.init(tmp_path)
+    assert otolith.check(file) == []
+    file.write_text(re.sub(r"(?m)^#(?! )", "", file.read_text()))
+    assert list(read_project(file).settings.indices) == ["handline"]
