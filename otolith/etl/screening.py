@@ -116,7 +116,10 @@ def _describe(kind: dict[str, object]) -> str:
 
 
 def _with_one_spelling(records: Records, in_files: set[str], request: Request) -> Records:
-    """Codes that differ only in case, or as 7 and 7.0, are one, spelled as most records have it."""
+    """Codes that differ only in case, or as 07, 7 and 7.0, are one.
+
+    It keeps its leading zeros, which a spreadsheet drops, and is otherwise as most records have it.
+    """
     fixed = {c.name for c in request.contract.columns if c.identifier or c.choices}
     texts = [
         name
@@ -129,7 +132,8 @@ def _with_one_spelling(records: Records, in_files: set[str], request: Request) -
         column = identifier(name)
         variants = records.query(
             f"""SELECT spelling, first(spelling) OVER (
-                PARTITION BY without_point(lower(spelling)) ORDER BY n DESC, spelling) AS usual
+                PARTITION BY regexp_replace(without_point(lower(spelling)), '^0+(\\d+)$', '\\1')
+                ORDER BY length(without_point(spelling)) DESC, n DESC, spelling) AS usual
             FROM (SELECT {column} AS spelling, count(*) AS n FROM records GROUP BY 1)
             QUALIFY spelling <> usual ORDER BY ALL"""
         )
@@ -138,9 +142,9 @@ def _with_one_spelling(records: Records, in_files: set[str], request: Request) -
             respelled[name] = f"CASE {column} {cases} ELSE {column} END"
             message = (
                 f'In "{name}", {counted(variants.height, "spelling")} that differed only in '
-                "case or by a last .0 took the more usual one."
+                "case, by leading zeros or by a last .0 took that of the same code elsewhere."
             )
-            records.ledger.assume("case of codes", message)
+            records.ledger.assume("spelling of codes", message)
     return records.derive(**respelled) if respelled else records
 
 

@@ -66,6 +66,10 @@ class Warehouse:
     def load(self, name: str, request: Request, files: list[SourceFile]) -> None:
         """Read, screen and account for a source."""
         parts, source = self._parts(files, request), request.source
+        if numbers := self._numbers_elsewhere(parts):
+            # What passed for prose in one file is a bad value, since another file has numbers.
+            strict = source.model_copy(update={"numbers": (*source.numbers, *numbers)})
+            parts = self._parts(files, replace(request, source=strict))
         ledger = self._ledger.about(
             source=name, amount=source.amount_column, unit=source.amount_unit
         )
@@ -128,6 +132,22 @@ class Warehouse:
                 )
             parts += found
         return parts
+
+    def _numbers_elsewhere(self, parts: list[Part]) -> list[str]:
+        """The columns that are text in one part, and hold numbers in another."""
+        stored = {column for part in parts for column in part.stored}
+        texts = [c.removesuffix(" string") for c in sorted(stored) if c.endswith(" string")]
+
+        def holds_numbers(part: Part, name: str) -> bool:
+            file = path_literal(self.folder / RECORDS / part.parquet)
+            count = f"SELECT count({identifier(name)}) FROM read_parquet({file})"
+            return bool(self._connection.execute(count).fetchall()[0][0])
+
+        return [
+            name
+            for name in texts
+            if any(holds_numbers(part, name) for part in parts if f"{name} number" in part.stored)
+        ]
 
     def _index(self, file: SourceFile, request: Request) -> Path:
         """Where a file's parts are listed. The name changes with anything that bears on them."""

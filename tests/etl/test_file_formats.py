@@ -236,6 +236,26 @@ def test_a_code_exported_as_a_float_is_the_same_code(read):
     ]
 
 
+def test_a_code_that_lost_its_zeros_in_a_spreadsheet_is_the_same_code(read):
+    table, _ = read(
+        "year,area\n2018,7\n2018,7\n2018,07\n2018,70\n2018,0\n2018,00\n2018,0A\n2018,A\n"
+    )
+    assert table["area"].to_list() == ["07", "07", "07", "70", "00", "00", "0A", "A"]
+
+
+def test_nan_in_a_frame_is_missing(tickets_kind):
+    frame = pl.DataFrame({"year": 2018, "amount": [1.5, float("nan"), 2], "depth": float("nan")})
+    with open_records(frame, tickets_kind, Ledger()) as records:
+        assert records.frame(["amount", "depth"]).rows() == [(1.5, None), (None, None), (2, None)]
+
+
+def test_remarks_may_be_in_some_files_only(tmp_path):
+    (tmp_path / "a.csv").write_text("year,net,remarks\n2018,1.5,revised\n")
+    (tmp_path / "b.csv").write_text("year,net,remarks\n2019,2,\n")
+    with open_records(tmp_path / "*.csv", AnnualSource, Ledger()) as records:
+        assert records.frame(["net", "remarks"]).rows() == [(1.5, "revised"), (2, None)]
+
+
 def test_a_prepared_table_may_have_a_column_of_remarks(tmp_path):
     (path := tmp_path / "t.csv").write_text("year,net,remarks\n2018,1.5,revised 2019\n2019,2,\n")
     with open_records(path, AnnualSource, Ledger()) as records:

@@ -87,6 +87,6 @@ def _as_text(column: str, kind: str) -> str:
         return f"""CASE
             WHEN isnan({column}) THEN NULL
             WHEN abs({column}) >= {exact} THEN printf('%.16E', {column})
-            WHEN {column} = trunc({column}) THEN {column}::BIGINT::VARCHAR
+            WHEN {column} = trunc({column}) THEN TRY_CAST({column} AS BIGINT)::VARCHAR
             ELSE {column}::VARCHAR END"""
     return f"{column}::VARCHAR"

@@ -18,7 +18,7 @@ from otolith.report.withholding.cells import Cell
 from otolith.report.withholding.strata import fleets_with_thin_strata
 from otolith.report.withholding.tables import Withholder
 
-_NAMING_CODES = ("thin strata", "unmatched strata", "duplicates", "case of codes")
+_NAMING_CODES = ("thin strata", "unmatched strata", "duplicates", "spelling of codes")
 """The ledger's rules whose messages quote the values of columns that the user chose."""
 
 
