@@ -17,6 +17,16 @@ from otolith.schemas.units import LengthUnit, WeightUnit
 
 Link = Literal["logit", "probit", "cloglog", "cauchit"]
 Estimator = Literal["hoenig", "then", "hamel_cope", "then_growth"]
+_WORDS = {
+    "constant": "constant",
+    "lorenzen": "Lorenzen's shape",
+    "charnov": "Charnov's shape",
+    "inverse_length": "as the inverse of length",
+    "hoenig": "Hoenig's estimate",
+    "then": "Then's estimate",
+    "hamel_cope": "Hamel and Cope's estimate",
+    "then_growth": "Then's estimate from growth",
+}
 
 
 class Part(Settings):
@@ -251,9 +261,9 @@ class Mortality(AtAge):
 
     @property
     def description(self) -> str:
-        shape = "given" if self.tabulated else self.shape.replace("_", " ")
+        shape = "as given" if self.tabulated else _WORDS[self.shape]
         ages = f" over ages {self.ages[0]}-{self.ages[1]}" if self.ages else ""
-        level = f"a mean of {self.target:g}" if self.target else f"the estimator {self.estimator}"
+        level = _WORDS[self.estimator] if self.estimator else f"a mean of {self.target or 0:g}"
         if self.survival:
             level = f"a survival of {self.survival:g}"
         level += f" (maximum age {self.max_age:g})" if self.max_age else ""

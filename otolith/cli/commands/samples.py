@@ -232,13 +232,14 @@ def samples_command(
     legal_only: Annotated[bool, typer.Option("--legal-only", help="Drop short fish.")] = False,
     keep: Keep = None,
     read: console.Read = None,
+    plot: Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Convert, age and screen fish. --read takes any key of a samples source."""
     from otolith.project.life_history.fish import samples
 
     flags = {"to_unit": to_unit, "to_type": to_type, "legal_only": legal_only}
-    _give(_call(samples, files, flags, keep, read, None), None, out)
+    _give(_call(samples, files, flags, keep, read, None), plot, out)
 
 
 def _numbers(text: str | None, flag: str, form: str) -> list[float] | None:

@@ -59,7 +59,10 @@ class CompositionsResult:
     _by: tuple[str, ...] = field(kw_only=True)
 
     def plot(self, figure: Literal["years", "bubbles", "strata"] = "years") -> "Figure":
-        """Compositions by year, bubbles that show cohorts, or samples against landings."""
+        """Compositions by year, bubbles that show cohorts, or samples against landings.
+
+        Conditional ages are drawn as bubbles by age and length.
+        """
         from otolith.report.figures import compositions as draw
         from otolith.report.style import styled
 
@@ -72,7 +75,8 @@ class CompositionsResult:
         years = [name for name in by if column_name(name) == "year"]
         rows = rows.with_columns(year=pl.col(years[0]) if years else 0)
         rows = rows if "use" in rows else rows.with_columns(use=True)
-        others = [name for name in by if name not in years]
+        conditional = self._of == "age" and "length" in self.table
+        others = [name for name in by if name not in (*years, *["length"] * conditional)]
         parts = rows.partition_by(others, as_dict=True) if others else {(): rows}
         if len(parts) > 24:
             raise SettingsError(f"{len(parts)} series are too many to draw. Keep fewer.")
@@ -80,6 +84,8 @@ class CompositionsResult:
         with styled():
             if figure == "strata":
                 return draw.samples_against_landings(series)
+            if conditional:
+                return draw.ages_at_length(series, "Length")
             drawing = draw.by_year if figure == "years" else draw.bubbles
             return drawing(series, self._of, self._of.capitalize())
 

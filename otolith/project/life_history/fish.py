@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -12,10 +12,14 @@ from otolith.etl.samples.tables import keeping
 from otolith.etl.tables import Data, open_records
 from otolith.project.life_history.tables import account
 from otolith.schemas.contract import FILE, LINE
+from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, parse_settings
 from otolith.schemas.units import LengthType, LengthUnit
 from otolith.schemas.wording import counted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SPENT = ("length_unit", "length_type", "weight", "_undated", FILE)
 
@@ -25,8 +29,19 @@ class SamplesResult:
     """Fish on one footing, and what was done to them."""
 
     table: pl.DataFrame
+    """A row for each record that was kept."""
     ledger: pl.DataFrame
     warnings: tuple[str, ...]
+
+    def plot(self) -> "Figure":
+        """The lengths, the ages, and one against the other."""
+        from otolith.report.figures import life_history
+        from otolith.report.style import styled
+
+        if "length" not in self.table and "age" not in self.table:
+            raise DataError("No fish has a length or an age to draw. Name those columns.")
+        with styled():
+            return life_history.samples(self.table)
 
     def __repr__(self) -> str:
         head = f"<Samples: {counted(self.table.height, 'row')}>"

@@ -17,17 +17,18 @@ _MOST_STRATA = 12
 
 def by_year(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}) -> Figure:
     """A ridge for each `year`: filled for `proportion`, and a line for `nominal` if it differs."""
-    years = max(rows["year"].n_unique() for rows in series.values())
-    figure, axes = panels(len(series), columns=4, height=min(1.8 + 0.11 * years, 5.5))
+    years = sorted({year for rows in series.values() for year in rows["year"]})
+    span, columns = years[-1] - years[0] + 1, 3 if len(series) in (5, 6, 9) else 4
+    figure, axes = panels(len(series), columns=columns, height=min(1.6 + 0.11 * span, 5.5))
+    peak = 1.5 if span > 8 else 0.95
     for panel, rows, colour in _each(axes, series, colours):
-        annual = rows.sort("year", of).partition_by("year", maintain_order=True)
-        height = (1.4 if len(annual) > 8 else 0.95) / rows.select(pl.max("proportion")).item()
-        ridges, lines, faces = [], [], []
-        for own in annual:
-            x, base = own[of].to_numpy(), own["year"][0]
+        tallest = pl.max_horizontal(pl.col("^(proportion|nominal)$").max())
+        height, ridges, lines, faces = peak / rows.select(tallest).item(), [], [], []
+        for own in rows.sort("year", of).partition_by("year", maintain_order=True):
+            x, base = _centres(own[of], of), own["year"][0]
             top = base - height * own["proportion"].to_numpy()
             ridges.append([(x[0], base), *zip(x, top, strict=True), (x[-1], base)])
-            faces.append(colour if own["use"][0] else LIGHT)
+            faces.append(colour if own["use"][0] else GREY)
             if is_weighted(own):
                 lines.append(np.c_[x, base - height * own["nominal"].to_numpy()])
         panel.add_collection(
@@ -35,12 +36,20 @@ def by_year(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}
         )
         panel.add_collection(LineCollection(lines, colors=INK, linewidths=0.6))
         panel.autoscale_view()
-        panel.invert_yaxis()
-        shown = [own["year"][0] for own in annual]
-        panel.set_yticks([y for y in shown if y and (len(shown) <= 12 or y % 5 == 0)])
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=of == "age"))
+        panel.set_ylim(years[-1] + 0.02 * span, years[0] - 1.05 * peak)
+        every = range(years[0], years[-1] + 1)
+        panel.set_yticks([year for year in every if year and (span <= 12 or year % 5 == 0)])
+        panel.xaxis.set_major_locator(MaxNLocator(4, integer=of == "age", steps=[1, 2, 5, 10]))
         panel.set_xlabel(label)
     return figure
+
+
+def _centres(bins: pl.Series, of: str) -> np.ndarray:
+    """A length bin is named by its lower edge, but drawn at its middle."""
+    edges, position = np.unique(bins.to_numpy(), return_inverse=True)
+    if of == "age" or edges.size < 2:
+        return bins.to_numpy()
+    return np.asarray((edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2)[position])
 
 
 def is_weighted(rows: pl.DataFrame) -> bool:
@@ -51,7 +60,7 @@ def bubbles(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}
     """Area in proportion to the share. For ages, diagonals follow the cohorts."""
     figure, axes = panels(len(series), columns=2, height=2.6)
     for panel, rows, colour in _each(axes, series, colours):
-        year, y = rows["year"].to_numpy(), rows[of].to_numpy()
+        year, y = rows["year"].to_numpy(), _centres(rows[of], of)
         across = (430 if len(series) == 1 else 210) / (np.ptp(year) + 2)
         widest = 1.7 * min(across, 140 / (np.unique(y).size + 1))
         share = rows["proportion"].to_numpy()
@@ -69,11 +78,25 @@ def bubbles(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}
     return figure
 
 
-def samples_against_landings(series: Panels, colours: Mapping[str, str] = {}) -> Figure:
+def ages_at_length(series: Panels, label: str, colours: Mapping[str, str] = {}) -> Figure:
+    """Area in proportion to the fish of each `age` and `length`, in all years together."""
+    figure, axes = panels(len(series), columns=2, height=2.6)
+    for panel, rows, colour in _each(axes, series, colours):
+        fish = (pl.col("proportion") * pl.coalesce("n_fish", "n_input")).sum()
+        cells = rows.group_by("age", "length").agg(fish=fish).sort("age", "length")
+        widest = 1.7 * 140 / (max(cells["age"].n_unique(), cells["length"].n_unique()) + 1)
+        areas = widest**2 * cells["fish"].to_numpy() / cells["fish"].to_numpy().max()
+        panel.scatter(cells["age"], cells["length"], areas, colour, alpha=0.65, linewidths=0)
+        panel.set(xlabel="Age", ylabel=label)
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return figure
+
+
+def samples_against_landings(series: Panels) -> Figure:
     """Each `stratum`'s mean share of a `year`'s landings, and of its sampled fish."""
     most = min(max(rows["stratum"].n_unique() for rows in series.values()), _MOST_STRATA)
     figure, axes = panels(len(series), columns=3, height=1.1 + 0.22 * most)
-    for panel, rows, colour in _each(axes, series, colours):
+    for panel, rows, _ in _each(axes, series, {}):
         rows = rows.filter(pl.col("n_fish").sum().over("year") > 0)
         years = rows["year"].n_unique()
         shares = (
@@ -85,7 +108,7 @@ def samples_against_landings(series: Panels, colours: Mapping[str, str] = {}) ->
         )
         y = np.arange(shares.height)
         panel.barh(y - 0.19, shares["share_of_landings"], 0.38, color=GREY, label="landings")
-        panel.barh(y + 0.19, shares["fish"], 0.38, color=colour, label="fish sampled")
+        panel.barh(y + 0.19, shares["fish"], 0.38, color=PALETTE[0], label="fish sampled")
         panel.set_yticks(y, shares["stratum"].to_list())
         panel.invert_yaxis()
         panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))

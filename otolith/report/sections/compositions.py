@@ -6,6 +6,7 @@ import polars as pl
 
 from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
 from otolith.report.figures.compositions import (
+    ages_at_length,
     bubbles,
     by_year,
     is_weighted,
@@ -31,8 +32,8 @@ def section(results: Results) -> Section | None:
     for of, label in (("length", length), ("age", "Age")):
         rows = package[f"{of}_comps"].filter(~pl.col("confidential"))
         if (made := results.details(f"catch_at_{of}")) is not None:
-            keys = [*_SERIES, "year", of]
-            nominal = made.select(*keys, "nominal").cast({of: rows.schema[of]})
+            keys = [*_SERIES, "year", "month", of]
+            nominal = made.select(*keys, "nominal").cast({key: rows.schema[key] for key in keys})
             rows = rows.join(nominal, keys, "left", maintain_order="left")
         if not (series := _panels(rows)):
             continue
@@ -57,6 +58,15 @@ def section(results: Results) -> Section | None:
                     partial(bubbles, series, of, label, palette),
                 )
             )
+    if series := _panels(package["age_at_length"].filter(~pl.col("confidential"))):
+        blocks.append(
+            Figure(
+                "ages_at_length",
+                "Ages at length, in all years together. A bubble's area is its number of fish.",
+                "Bubbles by age and length bin for each fleet, rising as the fish grow.",
+                partial(ages_at_length, series, length, palette),
+            )
+        )
     if (strata := results.details("composition_strata")) is not None:
         # Lengths and ages are mostly weighted alike, so each fleet is drawn once.
         first = pl.col("table") == pl.col("table").first().over("fleet", "partition")
@@ -69,7 +79,7 @@ def section(results: Results) -> Section | None:
                 "Each stratum's share of a year's landings and of its sampled fish, averaged "
                 "over the years. Weighting makes up the difference.",
                 "Paired bars for each stratum of each fleet.",
-                partial(samples_against_landings, _panels(own), palette),
+                partial(samples_against_landings, _panels(own)),
             )
         )
     if samples is not None:
@@ -82,7 +92,19 @@ def _title(fleet: str, partition: str, sex: str) -> str:
     return ", ".join([fleet, *(word for word in (partition, sex) if word != "all")])
 
 
+def _unsexed(rows: pl.DataFrame, *series: str) -> pl.DataFrame:
+    """Beside females or males, the sex `all` is the fish that were not sexed."""
+    by_sex = (pl.col("sex") != "all").any().over("fleet", "partition", *series)
+    return rows.with_columns(
+        sex=pl.when(by_sex).then(pl.col("sex").replace("all", "unsexed")).otherwise("sex")
+    )
+
+
 def _panels(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    if "month" in rows:  # a fleet may have a series for each season
+        when = pl.format("{}, month {}", "sex", pl.col("month").round(1)).str.strip_prefix("all, ")
+        several = pl.col("month").n_unique().over(*_SERIES, "year").max().over(_SERIES) > 1
+        rows = _unsexed(rows).with_columns(sex=pl.when(several).then(when).otherwise("sex"))
     parts = rows.partition_by(_SERIES, as_dict=True, maintain_order=True)
     return {_title(*key): part for key, part in parts.items()}
 
@@ -105,6 +127,7 @@ def _methods(samples: pl.DataFrame | None, at_length: pl.DataFrame) -> str:
 def _sizes(samples: pl.DataFrame) -> pl.DataFrame:
     shares = {"share_sampled": "Catch sampled", "share_aged": "Lengths with ages"}
     known = {name: title for name, title in shares.items() if name in samples}
+    samples = _unsexed(samples, "table")
     found = samples.group_by("table", *_SERIES, maintain_order=True).agg(
         *((100 * pl.col(name).min()).alias(title) for name, title in known.items()),
         used=pl.col("year").filter("use"),

@@ -119,7 +119,7 @@ def _labelled(points: pl.DataFrame, stock: Stock) -> dict[tuple[str, str, str], 
 
 def _parameters(parameters: pl.DataFrame) -> pl.DataFrame:
     group = pl.when(pl.col("group") != "all").then(pl.format(", {}", "group")).otherwise(pl.lit(""))
-    return parameters.select(
+    return parameters.filter(pl.col("parameter") != "log_a").select(
         Part=pl.col("part").replace(_PARTS) + group,
         Parameter="parameter",
         Estimate="estimate",
@@ -137,7 +137,7 @@ def _ageing(results: Results) -> list[Block]:
             Figure(
                 f"age_bias_{len(blocks)}",
                 f"Age bias in {name}: the mean difference between two readers at each age, with "
-                "95% limits, over the single fish.",
+                "95% limits, over the single fish. The rare largest differences are off the scale.",
                 "Points scattered about a line of no difference, for each pair of readers.",
                 partial(age_bias, own),
             )
@@ -148,7 +148,10 @@ def _ageing(results: Results) -> list[Block]:
         **{"mcnemar_p": "McNemar p", "evans_hoenig_p": "Evans-Hoenig p", "bowker_p": "Bowker p"},
     }
     caption = "Agreement between readers. A small p means that one reads older than the other."
-    return [
-        *blocks,
-        Table("ageing_precision", caption, precision.select(*headings).rename(headings)),
-    ]
+    blocks.append(Table("ageing_precision", caption, precision.select(*headings).rename(headings)))
+    if (fitted := results.details("ageing_parameters")) is not None:
+        rows = fitted.select(
+            Definition="definition", Parameter="parameter", Estimate="estimate", SE="se"
+        )
+        blocks.append(Table("ageing_parameters", "The fitted error of a reading.", rows))
+    return blocks
