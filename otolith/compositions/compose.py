@@ -91,7 +91,7 @@ def _binned(fish: pl.DataFrame, plan: Plan) -> pl.DataFrame:
         sexed = pl.col("sex").is_in(["female", "male"])
         label = pl.lit("joint") if sexes == "joint" else pl.col("sex")
         fish = fish.with_columns(sex=pl.when(sexed).then(label).otherwise(pl.lit("all")))
-    return numbered(fish, [name for name in plan.domains if name != "length"], "_domain")[0]
+    return fish
 
 
 def _with_trips(fish: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
@@ -100,7 +100,7 @@ def _with_trips(fish: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
     if unknown := fish["trip"].null_count():
         ledger.warn(
             "trips",
-            f"{counted(unknown, 'record')} with no trip count as one trip in each stratum.",
+            f"{counted(unknown, 'record')} with no trip are taken as one trip in a composition.",
         )
     return numbered(fish, ["trip"], "_trip")[0]
 
@@ -125,7 +125,7 @@ def _with_key(design: Design, aged: Fish, plan: Plan) -> Design:
     fish = fish.join(groups, on=plan.groups, how="left", maintain_order="left")
     fish = ledger.keep(fish, pl.col("_group").is_not_null(), rule="no lengths that year")
     ledger.use(fish)
-    fish, units = in_units(_with_trips(fish, ledger).with_columns(_stratum=-1))
+    fish, units = in_units(_with_trips(fish, ledger).with_columns(_stratum=-1), plan)
     after = pl.col("_unit") + design.units.height
     units = units.with_columns(after, _factor=0.0, _size="_copies")
     return replace(
@@ -146,8 +146,8 @@ def _with_domains(fish: pl.DataFrame, plan: Plan, ledger: Ledger) -> pl.DataFram
     if plan.method == "conditional":
         fish = fish.with_columns(length=pl.Series(plan.edges).gather(fish["_length"]))
     if plan.recipe.sexes != "combined" and plan.recipe.unsexed == "set_aside":
-        unsexed = round(fish.filter(pl.col("sex") == "all")["frequency"].sum())
-        message = "count in the weighting, but are in no composition."
-        ledger.assume("unsexed", f"{counted(unsexed, 'unsexed fish', 'unsexed fish')} {message}")
+        if unsexed := round(fish.filter(pl.col("sex") == "all")["frequency"].sum()):
+            message = "count in the weighting, but are in no composition."
+            ledger.assume("unsexed", f"{unsexed:,} unsexed fish {message}")
         fish = fish.filter(pl.col("sex") != "all")
     return fish

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from otolith.compositions.estimators import Array, Indices
+from otolith.compositions.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -26,14 +27,18 @@ def numbered(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Number the distinct keys in sorted order. Gives the rows with that number, and one of each.
 
-    It works on integer codes, which is several times quicker than a join.
+    It works on integer codes, and on only the first row of a run such as one trip's fish, which
+    is many times quicker than a join.
     """
-    numbers = np.zeros(rows.height, dtype=np.int64)
+    differs = (pl.col(key).ne_missing(pl.col(key).shift()) for key in keys)
+    starts = rows.select(pl.any_horizontal(pl.int_range(pl.len()) == 0, *differs).arg_true())
+    first = starts.to_series().to_numpy()
+    numbers = np.zeros(first.size, dtype=np.int64)
     for key in keys:
-        numbers = _divided(numbers, _codes(rows[key]))
-    rows = rows.with_columns(pl.Series(name, numbers))
+        numbers = _divided(numbers, _codes(rows[key].gather(first)))
     examples = np.zeros(numbers.max(initial=-1) + 1, dtype=np.int64)
-    examples[numbers] = np.arange(rows.height)
+    examples[numbers] = first
+    rows = rows.with_columns(pl.Series(name, numbers.repeat(np.diff(first, append=rows.height))))
     return rows, rows[examples]
 
 
@@ -51,18 +56,15 @@ def _divided(numbers: Indices, codes: Indices) -> Indices:
     """Numbers from 0 for the distinct pairs, in order."""
     width = codes.max(initial=0) + 1
     pairs = numbers * width + codes
-    if pairs.max(initial=0) < 4 * pairs.size:
+    if pairs.max(initial=0) < 4 * pairs.size:  # counting beats sorting
         return np.asarray(((np.bincount(pairs) > 0).cumsum() - 1)[pairs])
-    of_code = np.full(width, -1)
-    of_code[codes] = pairs
-    if (of_code[codes] == pairs).all():  # as when no trip is in two strata
-        return np.searchsorted(np.sort(of_code[of_code >= 0]), of_code)[codes]
     return np.unique(pairs, return_inverse=True)[1]
 
 
-def in_units(fish: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def in_units(fish: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A unit is a trip in a stratum. With no trips it is a fish, and those alike share a row."""
-    alike = ["_trip"] if "_trip" in fish else ["_length", "_age", "_domain", "_sex", "_expansion"]
+    domains = [name for name in plan.domains if name != "length"]
+    alike = ["_trip"] if "_trip" in fish else ["_length", "_age", "_sex", "_expansion", *domains]
     fish, units = numbered(fish, ["_group", "_stratum", *alike], "_unit")
     copies = np.ones(units.height) if "_trip" in fish else summed(fish, pl.col("frequency"))
     return fish, units.select("_unit", "_group", "_stratum", _copies=copies)

@@ -70,8 +70,7 @@ def estimate(design: Design, plan: Plan, ledger: Ledger) -> list[Estimate]:
 
 def _samples(design: Design, plan: Plan) -> list[_Sample]:
     units = design.units.partition_by("_group", as_dict=True)
-    keys = ["_group", "_domain", *["_length"] * (plan.method == "conditional")]
-    fish, examples = numbered(design.fish, keys, "_sample")
+    fish, examples = numbered(design.fish, ["_group", *plan.domains], "_sample")
     number = fish["_sample"].to_numpy()
     order, ends = (
         number.astype(np.min_scalar_type(examples.height)).argsort(kind="stable"),
@@ -140,7 +139,7 @@ def _filled(samples: list[_Sample], plan: Plan) -> list[_Sample]:
 def _estimate(sample: _Sample, plan: Plan, *, independent: bool) -> Estimate:
     estimator, recipe = sample.estimator, plan.recipe
     proportion, size = estimator.proportions, None
-    if not proportion.any() or estimator.trips.copies.sum() < 2:
+    if not proportion.any() or estimator.sampled < 2:
         se = np.full(proportion.size, np.nan)
     elif independent:
         se = _keyed(sample).independent_error(sample.fish)

@@ -105,6 +105,11 @@ class Expanded:
     def proportions(self) -> Array:
         return np.asarray(self.numbers.sum(0) / self.total)
 
+    @property
+    def sampled(self) -> float:
+        """The units that have fish. One alone shows nothing of the error."""
+        return float(self.trips.copies @ self.numbers.any(1))
+
     def influence(self) -> Array:
         """How much each trip moves each proportion, to first order."""
         residuals = self.trips.residuals(self.numbers)
@@ -144,6 +149,10 @@ class Keyed:
     @cached_property
     def key(self) -> Array:
         return self._key(self.counts)
+
+    @property
+    def sampled(self) -> float:
+        return min(self.lengths.sampled, float(self.trips.copies[np.unique(self.trip)].sum()))
 
     def influence(self) -> Array:
         """A trip acts through the lengths, and through its aged fish."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import numpy.typing as npt
 import polars as pl
 
 from otolith.compositions.design import Design, in_units, numbered, summed, whole_groups
@@ -15,6 +16,7 @@ from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import counted, quoted
 
+Mask = npt.NDArray[np.bool_]
 _FISH = pl.col("frequency")
 _USABLE = _FISH * pl.col("_usable")
 
@@ -30,7 +32,7 @@ class Landings:
 def self_weighted(fish: pl.DataFrame, plan: Plan) -> Design:
     """Each fish counts once, or by its own `_expansion`."""
     fish, _ = numbered(fish, plan.recipe.strata, "_stratum")
-    fish, units = in_units(fish)
+    fish, units = in_units(fish, plan)
     groups = whole_groups(fish, numbers=plan.weighting == "weighted")
     return Design(fish, units.with_columns(_factor=1.0, _size="_copies"), groups)
 
@@ -62,7 +64,9 @@ def two_stage(fish: pl.DataFrame, landings: Landings, plan: Plan, ledger: Ledger
     catch = _trip_catch(fish, column, whole, ledger)
     landed_as = measure["trip_kg" if landings.unit == "kg" else "trip_fish"]
     size = catch * summed(fish, _FISH * landed_as) / whole
-    first, second = ratio(catch, sample).clip(1), _raising(units, size).clip(1)
+    first, second = ratio(catch, sample), _raising(units, size)
+    _note_floors(catch < whole, second < 1, units, ledger)
+    first, second = first.clip(1), second.clip(1)
     factor = first * second
     if caps := plan.recipe.caps:
         factor = _capped(first, second, caps, summed(fish, _FISH))
@@ -98,7 +102,7 @@ def _stratified(
             f"no stratum has both landings and enough samples. The samples are of {sampled}, and "
             f"the landings of {landed}. Check that the two use the same codes and years."
         )
-    fish, units = in_units(fish)
+    fish, units = in_units(fish, plan)
     amounts = matched.cells.select("_stratum", "landings").unique()
     return fish, units.join(amounts, on="_stratum", maintain_order="left"), matched
 
@@ -141,6 +145,23 @@ def _trip_catch(fish: pl.DataFrame, column: str, sample: Array, ledger: Ledger) 
             f"{counted(missing, 'trip')} with no catch recorded stood for the sampled fish alone.",
         )
     return np.where(known > 0, known, sample)
+
+
+def _note_floors(trips: Mask, strata: Mask, units: pl.DataFrame, ledger: Ledger) -> None:
+    """A factor below 1 is raised to 1, which would hide a wrong unit."""
+    if trips.any():
+        message = f"The sample outweighs the catch on {counted(int(trips.sum()), 'trip')}"
+        if trips.mean() > 0.5:
+            ledger.warn("trip catch", f"{message}. Check the units of the catch and the fish.")
+        else:
+            ledger.assume("trip catch", f"{message}, and is not scaled down.")
+    if strata.any():
+        number = counted(units.filter(strata)["_stratum"].n_unique(), "stratum", "strata")
+        ledger.warn(
+            "landings",
+            f"The sampled trips caught more than was landed in {number}, which then count by "
+            "that catch. Check the units of the landings and of the trips' catch.",
+        )
 
 
 def _capped(first: Array, second: Array, caps: Caps, fish: Array) -> Array:

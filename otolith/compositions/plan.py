@@ -113,6 +113,9 @@ def make_plan(
         "a survey with strata needs their areas": (
             weighting == "survey" and bool(recipe.strata) and not recipe.areas
         ),
+        "several areas need the strata that they belong to": (
+            len(recipe.areas) > 1 and not recipe.strata
+        ),
         "pools, exceptions and a combined key need compositions by year": "year" not in plan.groups
         and bool(
             recipe.pools

@@ -16,6 +16,7 @@ from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import listing, spans
 
+_WEIGHTED = {"trips": "by their trips", "fish": "by their fish", "equal": "equally"}
 _PERIODS = {"period": pl.String(), "year": pl.Int64(), "weight": pl.Float64()}
 
 
@@ -43,10 +44,6 @@ def finish(
     for pool in plan.recipe.pools:
         standings = _with_pool(standings, pool, periods, ledger)
     table = with_minimum(_summary(standings, plan), plan.recipe.minimum, plan.labels, ledger)
-    if "year" in table and plan.method != "conditional":
-        for row in table.unique("year", maintain_order=True, keep="first").iter_rows(named=True):
-            if (share := row["share_sampled"]) is not None:
-                ledger.about(unit=None).step("share sampled", year=row["year"], after=share)
     return _by_bin(table, standings, plan), period_rows(periods)
 
 
@@ -91,18 +88,20 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
         aged = pl.col("_age").is_not_null()
         counts &= aged | ~aged.any().over(keys) if plan.method == "combined-key" else aged
     ids = [name for name in CONTRIBUTORS if name in fish]
+    fish = fish.lazy().filter(counts).select(*keys, *ids, "^(frequency|_trip)$").collect()
+    # A key's fish may come from a source with no trips, though its lengths have them.
+    by_trip = "_trip" in fish and not fish["_trip"].has_nulls()
     sizes = (
-        fish.filter(counts)
-        .group_by(keys)
+        fish.group_by(keys)
         .agg(
             *(pl.col(name).drop_nulls().unique().alias(f"_{name}") for name in ids),
             _fish=pl.col("frequency").sum(),
-            _trips=pl.col("_trip").n_unique() if "_trip" in fish else None,
+            _trips=pl.col("_trip").n_unique() if by_trip else None,
         )
         .rows_by_key(keys, named=True, unique=True, include_key=True)
     )
     groups = design.groups.rows_by_key("_group", named=True, unique=True)
-    none: dict[str, Any] = {"_fish": 0, "_trips": 0, "_vessel": [], "_dealer": []}
+    none: dict[str, Any] = {"_fish": 0, "_trips": 0 if by_trip else None}
     sizes = {key if isinstance(key, tuple) else (key,): size for key, size in sizes.items()}
     standings = []
     for each in estimates:
@@ -113,7 +112,7 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
                 each,
                 size["_fish"],
                 size["_trips"],
-                [set(size[f"_{name}"]) for name in ids],
+                [set(size.get(f"_{name}", ())) for name in ids],
                 each.expanded / group["covered"] if group["covered"] else None,
                 group["share_sampled"],
                 group["use"] and size["_fish"] > 0,
@@ -125,27 +124,34 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
 def _with_pool(
     standings: list[_Standing], pool: Pool, periods: list[tuple[str, int, float]], ledger: Ledger
 ) -> list[_Standing]:
-    kept, series = [], defaultdict(list)
+    kept, series, pooled, unused = [], defaultdict(list), set(), set()
     for each in standings:
         labels = each.estimate.labels
         if labels["year"] in pool.members:
+            (pooled if each.use else unused).add(labels["year"])
             if each.use:
                 series[tuple(v for name, v in labels.items() if name != "year")].append(each)
         elif labels["year"] == pool.label:
             raise SettingsError(f"{pool.label} has its own composition. Label the pool otherwise.")
         else:
             kept.append(each)
+    absent = set(pool.members) - pooled
+    if not pooled or (absent and isinstance(pool.weights, dict)):
+        raise SettingsError(
+            f"the pool {pool.name} has no usable samples in {spans(absent)}. Correct its years."
+        )
     for rest, members in series.items():
         years = [each.estimate.labels["year"] for each in members]
         weights = np.array([_weight(each, pool) for each in members], dtype=float)
-        if isinstance(pool.weights, dict) and (absent := set(pool.members) - set(years)):
-            raise SettingsError(f"the pool {pool.name} has no usable samples in {spans(absent)}.")
+        if not weights.any():
+            continue
         name = " ".join(map(str, [pool.name, *rest]))
         periods += [(name, year, weight) for year, weight in zip(years, weights, strict=True)]
         kept.append(replace(_pooled(members, weights / weights.sum(), pool), period=name))
-        by = "the given weights" if isinstance(pool.weights, dict) else f"{pool.weights} weights"
-        message = f"{spans(years)} are pooled by {by}, and labelled {pool.label}."
-        ledger.assume("pooled years", message, why=pool.why)
+    by = "as given" if isinstance(pool.weights, dict) else _WEIGHTED[pool.weights]
+    message = f"{spans(pooled)} are pooled, weighted {by}, and labelled {pool.label}."
+    message += f" Withheld, and so left out: {spans(unused)}." * bool(unused)
+    ledger.assume("pooled years", message, why=pool.why)
     return kept
 
 
@@ -173,7 +179,7 @@ def _pooled(members: list[_Standing], weights: np.ndarray, pool: Pool) -> _Stand
         labels=yearly[0].labels | {"year": pool.label},
         proportion=mean,
         se=np.sqrt(weights**2 @ errors**2),
-        nominal=fish @ np.array([each.nominal for each in yearly]) / fish.sum(),
+        nominal=weights @ np.array([each.nominal for each in yearly]),
         n_bootstrap=float(1 / (weights**2 / sizes).sum()),
         share_aged=_mean([each.share_aged for each in yearly], weights),
     )

@@ -11,7 +11,7 @@ from otolith.compositions.plan import Plan
 from otolith.compositions.settings import ThinStrata
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.wording import counted, listing, quoted
+from otolith.schemas.wording import listing, quoted
 
 _DEFAULT = ThinStrata.model_construct(rule="drop", why="")
 
@@ -160,13 +160,16 @@ def _row(stratum: Stratum, plan: Plan, total: float, use: bool) -> dict[str, Any
 
 def _report(table: pl.DataFrame, plan: Plan, ledger: Ledger) -> None:
     share, fish, treatment = pl.col("share_of_landings"), pl.col("n_fish"), pl.col("treatment")
+    dropped, sampled, group = treatment == "dropped", pl.col("_sampled"), plan.groups or pl.lit(1)
     table = table.with_columns(
-        share.fill_null(0), _sampled=(fish.sum().over(plan.groups or pl.lit(1)) > 0)
+        share.fill_null(0), _sampled=fish.sum().over(group) > 0, _rest=(~dropped).any().over(group)
     )
-    dropped, sampled = treatment == "dropped", pl.col("_sampled")
     kinds = {
         "Landings with too few samples or none take the composition of the rest": (
-            dropped & (share > 0) & sampled
+            dropped & (share > 0) & pl.col("_rest")
+        ),
+        "There is no composition where no stratum has both landings and enough samples": (
+            dropped & (share > 0) & sampled & ~pl.col("_rest")
         ),
         "Samples with no landings are set aside": dropped & (share == 0),
         "Thin strata are merged": treatment.str.starts_with("merged"),
@@ -189,5 +192,4 @@ def _report(table: pl.DataFrame, plan: Plan, ledger: Ledger) -> None:
 
 def _place(row: dict[str, Any], plan: Plan) -> str:
     name = " ".join(str(row[column]) for column in (*plan.groups, "stratum"))
-    fish = counted(round(row["n_fish"]), "fish", "fish")
-    return f"{name} ({row['share_of_landings']:.1%} of landings, {fish})"
+    return f"{name} ({row['share_of_landings']:.1%} of landings, {row['n_fish']:,.0f} fish)"

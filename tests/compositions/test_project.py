@@ -93,6 +93,60 @@ def test_a_key_from_several_fleets_and_conditional_ages(build):
     assert any("count them twice" in text for text in made.ledger.warnings)
 
 
+def test_a_key_from_another_source_keeps_the_sexes_apart(build):
+    made = build(
+        f"""{STOCK}[sources]
+        measured = {{ kind = "samples", path = "l.csv", length_unit = "mm", length_type = "fork" }}
+        aged = {{ kind = "samples", path = "a.csv", length_unit = "mm", length_type = "fork" }}
+        [[age_comps]]
+        fleet = "line"
+        source = "aged"
+        length_source = "measured"
+        length_filters = [{{ keep = "length < 300", why = "-" }}]
+        sexes = "separate"
+        sample_size = "fish"
+        """,
+        {
+            "l.csv": "year,trip,sex,length\n2000,a,U,100\n2000,a,F,100\n2000,b,M,100\n"
+            "2000,b,M,300\n",
+            "a.csv": "year,sex,length,age\n2000,F,100,0\n2000,M,100,1\n2000,M,300,2\n",
+        },
+    )
+    found = made.package["age_comps"].filter(pl.col("proportion") > 0)
+    assert found.select("sex", "age", "n_trips").rows() == [("female", 0, None), ("male", 1, None)]
+
+
+def test_pooled_conditional_ages_keep_their_years(build):
+    pool = 'pools = [{ years = [2000, 2001], weights = "fish", why = "-" }]'
+    files = FILES | {"fish.csv": FILES["fish.csv"] + "2001-05-01,H,FL,e,30,4,1,kept\n" * 3}
+    made = build(f'{SAMPLES}[[age_comps]]\n{LINE}method = "conditional"\n{pool}', files)
+    rows = made.package["age_at_length"].filter(length=300)
+    assert rows["proportion"].to_list() == [0, 0.75, 0.25]
+    assert made.package["periods"].filter(period=rows["period"][0])["weight"].to_list() == [1, 3]
+
+
+def test_fish_of_another_or_unknown_fate_do_not_pass_unremarked(build):
+    entry = f'{SAMPLES}[[length_comps]]\nfleet = "line"\nsource = "fish"\n'
+    warning = " ".join(build(f'{entry}landings = "landed"', FILES).ledger.warnings)
+    assert "discarded fish are weighted by landings: fish.csv, line 5" in warning
+    files = FILES | {"fish.csv": FILES["fish.csv"].replace("1,1,kept", "1,1,")}
+    with pytest.raises(DataError, match="no fish are left"):  # the net's fish are not discards
+        build(entry.replace('"line"\n', '"net"\npartition = "discarded"\n'), files)
+
+
+def test_a_survey_is_not_confidential_for_having_one_vessel(build):
+    entry = SAMPLES.replace('"samples"', '"samples"\nconstants.vessel = "Palmetto"')
+    for kind in ("fishery", "survey"):
+        made = build(f"{entry}[[length_comps]]\n{LINE}", FILES, [f"fleets.line.kind={kind}"])
+        assert made.package.confidential == (kind == "fishery")
+
+
+def test_undersized_fish_cannot_be_set_aside_with_no_size_limit(build):
+    entry = f'{SAMPLES}[[length_comps]]\n{LINE}undersized = "set_aside"'
+    with pytest.raises(SettingsError, match="no fish of fish has a size limit"):
+        build(entry, FILES, ["sources.fish.size_limits=[]"])
+
+
 def test_lengths_and_ages_that_share_records_each_have_their_own_account(build):
     made = build(f"{SAMPLES}[[length_comps]]\n{LINE}[[age_comps]]\n{LINE}method = 'key'", FILES)
     counts = made.ledger.table().drop_nulls(["product", "records"])
@@ -146,6 +200,8 @@ def test_mrip_sizes_are_weighted_and_imputed_fish_are_no_sample(build, reference
         ('landings = "landed"\nstrata = ["stat"]', 'Did you mean "state"'),
         ('landings = "landed"\nmethod = "two-stage"', "has no `trip_catch`"),
         ('method = "key"', "is for ages"),
+        ("areas = { a = 1, b = 2 }", "several areas need the strata"),
+        ('[compositions.groupings.r]\ncolumn = "s"\ngroups = { a = [1], b = ["01"] }', "in both a"),
         ("length_bins = { first = 0, last = 25, width = 10 }", "last bin's lower edge"),
     ],
 )

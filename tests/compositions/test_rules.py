@@ -21,7 +21,7 @@ def said(ledger, rule):
 def test_fish_beyond_the_bins_join_the_ends_and_are_counted(made):
     ledger = Ledger()
     assert shares(made({"length": [3, 10, 39, 40, 99]}, ledger=ledger)) == approx([0.4, 0, 0.6])
-    assert "1 fish shorter than 10 joined the first length bin, and 2 of" in said(
+    assert "1 fish shorter than 10 joined the first length bin, and 2 fish of" in said(
         ledger, "end bins"
     )
 
@@ -143,6 +143,37 @@ def test_standard_errors_respect_trips(made):
     assert made(fish).table["se"][0] == approx((0.25 / 99) ** 0.5)
     assert made(fish | {"trip": ["a"] * 50 + ["b"] * 50}).table["se"][0] == approx(0.5)
     assert made(fish | {"trip": "a"}).table["se"][0] is None
+
+
+def test_fish_from_one_trip_have_no_error_though_other_trips_were_sampled(made):
+    fish = {"trip": [*"1123"], "length": [10, 20, 10, 20], "sex": [*["male"] * 2, *["female"] * 2]}
+    table = made(fish, sexes="separate").table.filter(length=10)
+    assert table.select("sex", "se").rows() == [
+        ("female", approx((3 / 2 * 2 / 16) ** 0.5)),
+        ("male", None),
+    ]
+    keyed = made(fish | {"age": [0, 1, None, None]}, of="age", method="key")
+    assert keyed.table["se"].is_null().all()
+
+
+def test_two_stage_factors_below_1_are_pointed_out(made):
+    fish, ledger = {"trip": [*"12"], "length": 10, "weight_kg": 2, "trip_kg": [1.0, 50]}, Ledger()
+    made(fish, {"amount": [5]}, unit="kg", method="two-stage", ledger=ledger)
+    assert "The sample outweighs the catch on 1 trip" in said(ledger, "trip catch")
+    assert "caught more than was landed in 1 stratum" in ledger.warnings[0]
+
+
+def test_a_year_whose_strata_are_all_thin_is_said_to_have_no_composition(made):
+    fish, ledger = {"year": [2000, 2000, 2001], "trip": [*"123"], "length": 10}, Ledger()
+    rule = {"rule": "merge", "min_trips": 2, "why": "-"}
+    composed = made(fish, {"year": [2000, 2001], "amount": 5}, thin_strata=rule, ledger=ledger)
+    assert set(composed.table["year"]) == {2000}
+    assert said(ledger, "thin strata").startswith("There is no composition where")
+
+
+def test_a_pool_of_years_with_no_samples_is_refused(made):
+    with pytest.raises(SettingsError, match="no usable samples in 1990-1991"):
+        made(STATES, pools=[{"years": [1990, 1991], "why": "-"}])
 
 
 def test_a_method_without_what_it_needs_is_refused(made):

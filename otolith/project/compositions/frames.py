@@ -10,7 +10,7 @@ from otolith.compositions.plan import Plan
 from otolith.compositions.settings import BY_LANDINGS
 from otolith.compositions.survey import Hauls
 from otolith.etl.records import Records
-from otolith.etl.samples.fish import decoded
+from otolith.etl.samples.fish import with_sex
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.units import dimension, factor
 from otolith.schemas.wording import counted
@@ -39,7 +39,7 @@ def fish_frame(records: Records, plan: Plan) -> Fish:
     present = [name for name in known if counts[name].item()]
     for name in (name for name in needed if name not in present):
         raise SettingsError(f"{records.name} has no `{name}`, for {needs[name]}. Name its column.")
-    records = decoded(records, "sex") if "sex" in needed else records
+    records = with_sex(records) if "sex" in needed else records
     columns += ["weight_kg"] * (plan.weighting in BY_LANDINGS)
     if "trip_catch" in needed:
         if (unit := getattr(records.source, "trip_catch_unit", None)) is None:

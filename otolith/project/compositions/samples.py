@@ -1,6 +1,5 @@
 """Compositions from a project's samples: find the fish and what weights them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +8,6 @@ import polars as pl
 from otolith.compositions.compose import Composed, Fish, compose
 from otolith.compositions.expansion import Landings
 from otolith.compositions.plan import Plan, make_plan, unused_settings
-from otolith.compositions.strata import code
 from otolith.compositions.survey import Hauls
 from otolith.etl.commercial.fishing_years import in_fishing_years
 from otolith.etl.commercial.landings import landings_records, unassigned_of
@@ -24,17 +22,19 @@ from otolith.project.compositions.frames import (
     landings_frame,
     with_weights,
 )
+from otolith.project.compositions.groupings import with_groupings
 from otolith.project.compositions.prepared import ONLY_PREPARED, Entry
-from otolith.project.compositions.settings import AgeComposition, Compositions, Grouping
+from otolith.project.compositions.settings import AgeComposition, Compositions
 from otolith.project.inputs import Inputs
 from otolith.project.life_history.samples import SampleSources
 from otolith.project.recreational.records import mrip_samples
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Entry as LedgerEntry
+from otolith.schemas.settings import Filter
 from otolith.schemas.source import column_name
 from otolith.schemas.units import factor
 from otolith.schemas.wording import quoted
-from otolith.sql.engine import identifier, literal, literals
+from otolith.sql.engine import literal, literals
 
 Reading = tuple[Fish, Landings | Hauls | None]
 Readings = dict[str, tuple[Reading, list[LedgerEntry]]]
@@ -67,7 +67,7 @@ class Sampled:
         plan = self._plan(lengths)
         if isinstance(entry, AgeComposition) and (lengths != entry.source or entry.key_fleets):
             fleets = entry.key_fleets or (entry.fleet,)
-            of_key = self._fish(entry.source, f"{self.product}/key", fleets, plan, filtered=True)
+            of_key = self._fish(entry.source, f"{self.product}/key", fleets, plan, entry.filters)
             aged = fish_frame(of_key, plan.unweighted)
         fish, totals = self._shared_reading(lengths, plan)
         by_trips = plan.recipe.sample_size is None and plan.method != "conditional"
@@ -80,7 +80,7 @@ class Sampled:
 
     def _shared_reading(self, name: str, plan: Plan) -> Reading:
         """A fleet's lengths and ages mostly rest on the same records, which are read once."""
-        chosen = self.entry.model_dump(exclude=_AFTER_READING)
+        chosen = self.entry.model_dump(exclude=_AFTER_READING, exclude_defaults=True)
         key = repr((name, plan.weighting, plan.needs_lengths, chosen))
         entries = self._inputs.ledger.entries
         if key not in self.readings or self.entry.hauls:
@@ -94,9 +94,8 @@ class Sampled:
 
     def _reading(self, name: str, plan: Plan) -> Reading:
         entry = self.entry
-        records = self._fish(
-            name, self.product, (entry.fleet,), plan, filtered=name == entry.source
-        )
+        filters = entry.filters if name == entry.source else getattr(entry, "length_filters", ())
+        records = self._fish(name, self.product, (entry.fleet,), plan, filters)
         totals = self._totals(plan)
         if isinstance(totals, Landings):
             records = self._with_weights(records)
@@ -120,7 +119,9 @@ class Sampled:
         plan = make_plan(recipe, of, by=("year",), ages=self._inputs.stock.ages, totals=totals)
         unused = unused_settings(plan, landings=bool(entry.landings), hauls=bool(entry.hauls))
         others = ONLY_PREPARED | (set() if plan.keyed else {"length_source", "key_fleets"})
+        others |= {"length_filters"} if lengths == entry.source else set()
         others |= set() if isinstance(source, MripSizes) else {"conversion"}
+        others |= {"undersized"} if isinstance(source, MripSizes) else set()
         others |= set() if entry.landings else {"landings_filters", "fish_weight"}
         if unused := [*unused, *sorted(entry.model_fields_set & others)]:
             raise SettingsError(
@@ -130,25 +131,31 @@ class Sampled:
         return plan
 
     def _fish(
-        self, name: str, product: str, fleets: tuple[str, ...], plan: Plan, *, filtered: bool
+        self,
+        name: str,
+        product: str,
+        fleets: tuple[str, ...],
+        plan: Plan,
+        filters: tuple[Filter, ...],
     ) -> Records:
         entry, inputs = self.entry, self._inputs
-        filters = entry.filters if filtered else ()
         if plan.needs_lengths:
             self.sources.need_length_terms()
         if isinstance(inputs.source(name, product), MripSizes):
             records = self._mrip(mrip_samples(name, product, inputs, entry.fleet).filtered(filters))
         else:
-            for fleet in fleets:
-                inputs.fleet(fleet, product)
-            records = self._of_fleets(self.sources.fish(name, product, filters), fleets)
-            if entry.partition != "all" and records.has("disposition"):
-                wanted = f"disposition = {literal(entry.partition)}"
-                records = decoded(records, "disposition").where(
-                    wanted, rule=f"not {entry.partition}"
-                )
+            kinds = {inputs.fleet(fleet, product).kind for fleet in fleets}
+            whole = self.sources.fish(name, product, filters)
+            records = self._of_partition(self._of_fleets(whole, fleets), whole.has("disposition"))
             if entry.undersized == "set_aside":
+                if not whole.has("min_size"):
+                    raise SettingsError(
+                        f"no fish of {name} has a size limit, so none can be undersized. Give "
+                        "the source its size_limits, or a column `min_size`."
+                    )
                 records = of_legal_size(records)
+            if kinds == {"survey"}:  # a research vessel's catch is no one's business secret
+                records = records.derive(vessel="NULL::VARCHAR", dealer="NULL::VARCHAR")
         if place := records.first("year IS NULL"):
             raise DataError(
                 f"{place}: there is no year. Name the `year` or `date` column under "
@@ -164,6 +171,27 @@ class Sampled:
         message = f"{records.name} names no fleet or gear, so all its fish are this fleet's."
         records.ledger.assume("fleet", message)
         return records.derive(fleet=literal(self.entry.fleet))
+
+    def _of_partition(self, records: Records, recorded: bool) -> Records:
+        """`recorded` is whether the source gives any fish's disposition."""
+        wanted, ledger = self.entry.partition, records.ledger
+        if wanted != "all" and not recorded:
+            message = f"{records.name} gives no disposition, so all its fish are taken as {wanted}."
+            ledger.assume("partition", message)
+        elif wanted != "all":
+            records = decoded(records, "disposition")
+            if place := records.first("disposition IS NULL"):
+                ledger.warn("partition", f"fish with no disposition are set aside: {place}.")
+            return records.where(f"disposition = {literal(wanted)}", rule=f"not {wanted}")
+        elif recorded and self.entry.landings:
+            fates = decoded(records, "disposition")
+            if place := fates.first("disposition = 'discarded'"):
+                ledger.warn(
+                    "partition",
+                    f"discarded fish are weighted by landings: {place}. For the landed fish "
+                    'alone, set partition = "retained".',
+                )
+        return records
 
     def _mrip(self, records: Records) -> Records:
         stock, line = self._inputs.stock, self.entry.conversion
@@ -211,31 +239,12 @@ class Sampled:
             if unassigned_of(records.source):
                 message = "Landings of unassigned gear are in neither the weights nor the numbers."
                 records.ledger.assume("unassigned gear", message)
+            if entry.partition == "discarded":
+                message = f"The amounts in {entry.landings} are taken as the fleet's discards."
+                records.ledger.assume("discard totals", message)
             records = self._grouped(records.of_fleet(entry.fleet))
             return landings_frame(records, "landed", records.source.amount_unit, plan)
         return None
 
     def _grouped(self, records: Records) -> Records:
         return with_groupings(records, self.shared.groupings, self.entry.strata)
-
-
-def with_groupings(
-    records: Records, groupings: Mapping[str, Grouping], wanted: tuple[str, ...]
-) -> Records:
-    for name, grouping in groupings.items():
-        if column_name(name) not in map(column_name, wanted):
-            continue
-        column = identifier(records.column(grouping.column))
-        groups = {code(each): group for group, codes in grouping.groups.items() for each in codes}
-        found = records.query(f"SELECT DISTINCT {column} FROM records ORDER BY 1").to_series()
-        if unlisted := [each for each in found.drop_nulls() if code(each) not in groups]:
-            raise SettingsError(
-                f"{records.name} has {quoted(unlisted)} in {column}, which is in none of the "
-                f"groups of compositions.groupings.{name}. Add it to one."
-            )
-        cases = "".join(
-            f" WHEN {column} = {literal(each)} THEN {literal(groups[code(each)])}"
-            for each in found.drop_nulls()
-        )
-        records = records.derive(**{column_name(name): f"CASE WHEN false THEN ''{cases} END"})
-    return records

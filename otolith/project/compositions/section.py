@@ -21,6 +21,7 @@ from otolith.schemas.source import Source
 __all__ = ["SOURCES", "CompositionsSection", "build_compositions"]
 
 SOURCES: tuple[type[Source], ...] = (SamplesSource, HaulsSource)
+_WHICH = ("fleet", "partition", "sex", "year", "month")
 _SAMPLE = ("n_fish", "n_trips", "n_input", "share_sampled", "share_aged", "period", "use")
 
 
@@ -72,12 +73,12 @@ def _product(composed: Composed, entry: Entry) -> Product:
         table = table.with_columns(sex=pl.lit("all"))
     if isinstance(entry, AgeComposition):
         table = table.with_columns(ageing_error=pl.lit(entry.ageing_error, pl.String))
-    if name == "age_at_length":
-        return Product({name: table.with_columns(last_length="length")})
     periods = composed.periods.with_columns(
         period, series=pl.lit(series_name(name, entry.fleet)), month=float(entry.month)
     )
-    keys: list[pl.Expr | str] = [pl.lit(name).alias("table"), "fleet", "partition", "sex", "year"]
+    if name == "age_at_length":
+        return Product({name: table.with_columns(last_length="length"), "periods": periods})
+    keys: list[pl.Expr | str] = [pl.lit(name).alias("table"), *_WHICH]
     sample = [column for column in (*_SAMPLE, "confidential") if column in table]
     details = {
         "composition_samples": table.select(*keys, *sample, method=pl.lit(composed.method)).unique(
@@ -86,7 +87,7 @@ def _product(composed: Composed, entry: Entry) -> Product:
     }
     if "nominal" in table:
         columns = ("proportion", "nominal", "number", "confidential")
-        details[f"catch_at_{of}"] = table.select(*keys[1:], of, *columns)
+        details[f"catch_at_{of}"] = table.select(*_WHICH, of, *columns)
     if composed.strata is not None:
         details["composition_strata"] = composed.strata.select(
             keys[0], *(value.alias(key) for key, value in whose.items()), pl.all()

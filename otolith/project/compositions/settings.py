@@ -1,10 +1,11 @@
 """The project file's keys for compositions."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from otolith.compositions.settings import LengthBins, Recipe
+from otolith.compositions.strata import code
 from otolith.etl.samples.sources import Conversion
 from otolith.schemas.settings import Code, Filter, Name, Settings, Why
 
@@ -16,6 +17,15 @@ class Grouping(Settings):
     """The column whose codes are grouped, such as `state` or `month`."""
     groups: Annotated[dict[str, tuple[Code, ...]], Field(min_length=1)]
     """Each group's codes, as `{ north = ["NC", "SC"], south = ["GA", "FL"] }`."""
+
+    @model_validator(mode="after")
+    def _one_group_a_code(self) -> Self:
+        owners: dict[str, str] = {}
+        for group, codes in self.groups.items():
+            for each in codes:
+                if (owner := owners.setdefault(code(each), group)) != group:
+                    raise ValueError(f'"{each}" is in both {owner} and {group}. Keep it in one')
+        return self
 
 
 class Compositions(Settings):
@@ -75,6 +85,8 @@ class AgeComposition(Composition):
 
     length_source: str | None = None
     """For reweighting or a key: where the lengths come from, if not from `source`."""
+    length_filters: tuple[Filter, ...] = ()
+    """Which records of `length_source` to keep. `filters` apply to `source` alone."""
     key_fleets: tuple[str, ...] = ()
     """The fleets whose aged fish make the key, if not this one alone."""
     ageing_error: str | None = None
@@ -83,7 +95,7 @@ class AgeComposition(Composition):
 
 class CompositionsSection(Settings):
     compositions: Compositions = Compositions()
-    """What all compositions share."""
+    """The length bins and groupings that `[[length_comps]]` and `[[age_comps]]` share."""
     length_comps: tuple[LengthComposition, ...] = ()
     """Length compositions."""
     age_comps: tuple[AgeComposition, ...] = ()

@@ -1,11 +1,7 @@
 """`[life_history]`: size, maturity and natural mortality at age."""
 
 from otolith.etl.samples.sources import ReadingsSource, SamplesSource
-from otolith.lifehistory.settings import (
-    AgeingError,
-    LifeHistory,
-    Part,
-)
+from otolith.lifehistory.settings import AgeingError, LifeHistory, Part
 from otolith.project.inputs import Inputs
 from otolith.project.life_history.ageing import build_ageing_error
 from otolith.project.life_history.parts import Parts
@@ -21,7 +17,7 @@ SOURCES: tuple[type[Source], ...] = (SamplesSource, ReadingsSource)
 
 class LifeHistorySection(Settings):
     life_history: LifeHistory = LifeHistory()
-    """Size, maturity and natural mortality at age."""
+    """Growth, weight, maturity and natural mortality: each given, or fitted to samples."""
     ageing_error: dict[Name, AgeingError] = {}
     """Definitions of ageing error, which age compositions name."""
 
