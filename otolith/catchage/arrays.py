@@ -12,6 +12,8 @@ Floats = npt.NDArray[np.float64]
 Integers = npt.NDArray[np.int64]
 
 HIGH_F = 3.0
+FEWEST_RECRUITS = 10.0
+"""In the first year. It keeps the search going where the initial F would end the stock."""
 CURVE_PARAMETERS = ("a50", "slope", "descent_offset", "descent_slope", "width")
 
 

@@ -13,6 +13,8 @@ from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import listing, spans
 
 HIGH_CORRELATION = 0.95
+_VAGUE_SCALE = 0.7
+"""A standard error of log R0 that deserves a warning."""
 _MISSED_BY = 3.0
 """Standard errors between observed and fitted removals that deserve a warning."""
 
@@ -68,6 +70,12 @@ def warn_of_doubts(fit: Estimate, ledger: Ledger) -> None:
         )
     if pairs := [f"{a} with {b} ({r:.2f})" for a, b, r in high_correlations(fit).rows()]:
         ledger.warn("high correlation", f"Highly correlated: {listing(pairs, 5)}.")
+    if fit.log_r0_se > _VAGUE_SCALE:
+        ledger.warn(
+            "poorly determined",
+            "The size of the stock is poorly determined: the 95% limits of R0 lie a factor of "
+            f"{np.exp(1.96 * fit.log_r0_se):.0f} either side of it.",
+        )
     years = np.array(fit.model.years)
     if (high := years[fit.state.f_at_age.max(axis=1) > HIGH_F]).size:
         ledger.warn("high F", f"Apical F is above {HIGH_F:g} in {spans(high.tolist())}.")
@@ -100,5 +108,6 @@ def _warn_of_impossible_fish(fit: Estimate, ledger: Ledger) -> None:
             ledger.warn(
                 "fish where none are expected",
                 f"The {table} of {fit.model.compositions[table][number].name} have fish in bins "
-                "where the selectivity or the size limit allows none. Those fish inform nothing.",
+                "where the selectivity or the size limit allows none, so those fish are not "
+                "fitted.",
             )

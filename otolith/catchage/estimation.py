@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from otolith.catchage.arrays import Array, Floats, State
+from otolith.catchage.arrays import FEWEST_RECRUITS, Array, Floats, State
 from otolith.catchage.compiled import Objective
 from otolith.catchage.model import COMPOSITION_TABLES, Model
 from otolith.catchage.optimizer import Point, Problem, minimise
@@ -17,6 +17,8 @@ LARGEST_GRADIENT = 1e-3
 _FLAT = 1e-3
 """A curvature below this is a standard error above 30, even with all else held."""
 _SINGULAR = 1e-9
+_LOST_SCALE = 3.0
+"""A standard error of log R0 that leaves it unknown by a factor of 350 either way."""
 _MAY_BE_FLAT = ("fleets.", "initial.f")
 """Selectivity and dispersion often level off. The size of the stock must not."""
 
@@ -93,12 +95,25 @@ class Estimate:
         return list(dict.fromkeys(self.labels[at].name for at in leading))[:5]
 
     def _lost_scale(self) -> str | None:
-        """A stock that runs off to infinity has a tiny gradient too, and means nothing."""
-        assert self.covariance is not None
-        for at, label in enumerate(self.labels):
-            if label.name == "log_r0" and self.covariance[at, at] > 10**2:
-                return "the data do not determine the size of the stock (log_r0)"
+        """A stock that runs off to infinity, or to nothing, has a tiny gradient too."""
+        deviation = self.model.unpack(self.values).recruitment_deviation[0]
+        if np.isclose(self.state.numbers[0, 0], FEWEST_RECRUITS * np.exp(deviation)):
+            return "the stock cannot sustain the initial F (initial.f)"
+        if self.on_bound[self._is_log_r0].any():
+            return "the size of the stock (log_r0) is set by its bound, and not by the data"
+        if self.log_r0_se > _LOST_SCALE:
+            return "the data do not determine the size of the stock (log_r0)"
         return None
+
+    @property
+    def _is_log_r0(self) -> Array:
+        return self.model.parameters.free == self.model.parameters.position("log_r0")
+
+    @property
+    def log_r0_se(self) -> float:
+        """0 if it is fixed."""
+        assert self.covariance is not None
+        return float(np.diag(self.covariance)[self._is_log_r0].sum() ** 0.5)
 
 
 def bounds(model: Model) -> tuple[Floats, Floats]:

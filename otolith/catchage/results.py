@@ -5,6 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
+from otolith.catchage.arrays import HIGH_F
 from otolith.catchage.assembly.build import build_model
 from otolith.catchage.benchmarks import benchmark_unit, benchmarks, regime
 from otolith.catchage.convergence import high_correlations, require_convergence, warn_of_doubts
@@ -20,10 +21,17 @@ from otolith.schemas.wording import listing
 
 def fit_package(package: Package, ledger: Ledger) -> Estimate:
     """The converged fit, with its weights iterated and its doubts in the ledger, or a FitError."""
-    fit = fit_weighted(build_model(package, ledger), ledger)
+    fit = attempt(package, ledger)
     require_convergence(fit)
-    warn_of_doubts(fit, ledger)
-    _note_benchmarks(fit, ledger)
+    return fit
+
+
+def attempt(package: Package, ledger: Ledger) -> Estimate:
+    """As `fit_package`, but the caller must look at `failure`."""
+    fit = fit_weighted(build_model(package, ledger), ledger)
+    if not fit.failure:
+        warn_of_doubts(fit, ledger)
+        _note_benchmarks(fit, ledger)
     return fit
 
 
@@ -42,7 +50,7 @@ def result_tables(fit: Estimate) -> dict[str, pl.DataFrame]:
                 "quantity": list(found),
                 "value": list(found.values()),
                 "unit": [benchmark_unit(model, name) for name in found],
-                "se": [errors.benchmarks[name] for name in found],
+                "se": [errors.benchmarks[name] or math.nan for name in found],
             }
         ).fill_nan(None),
         "time_series": stock.time_series(fit, current, found, errors),
@@ -85,6 +93,12 @@ def _note_benchmarks(fit: Estimate, ledger: Ledger) -> None:
             "no MSY",
             f"Equilibrium yield has no maximum at any F up to {settings.max_f:g}, so there are no "
             "MSY benchmarks and no status. Set model.benchmarks.msy_proxy to an SPR, such as 0.3.",
+        )
+    elif found["f_msy"] > HIGH_F:
+        ledger.warn(
+            "high F at MSY",
+            f"F at MSY is {found['f_msy']:.1f}. So high an F hardly limits fishing: look at the "
+            "yield curve, and consider model.benchmarks.msy_proxy.",
         )
     wanted = {spr: f"f_spr{100 * spr:g}" for spr in settings.spr}
     wanted |= {settings.msy_proxy: "f_msy"} if settings.msy_proxy else {}

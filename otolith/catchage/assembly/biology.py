@@ -94,6 +94,8 @@ def _spawning_output(site: Site, at_age: dict[str, Floats]) -> Floats:
     kind, unit = site.settings.spawning_output, factor("kg", site.settings.biomass_unit)
     if "proportion_female" not in at_age:
         site.ledger.assume("sex ratio", "No sex ratio is given, so half of each age is female.")
+    if "spawning_time" not in site.settings.model_fields_set:
+        site.ledger.assume("spawning time", "Fish spawn at the start of the year.")
     female = at_age.get("proportion_female", 0.5)
     mature_females = female * at_age["maturity_female"]
     if kind == "eggs":

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from otolith.catchage.arrays import Compositions, Floats, Integers
+from otolith.catchage.arrays import Array, Compositions, Floats, Integers
 from otolith.catchage.assembly.register import Usual
 from otolith.catchage.assembly.selectivity import Selectivities
 from otolith.catchage.assembly.site import Row, Site, grouped, time_of_year
@@ -43,6 +43,8 @@ class _Composition(NamedTuple):
     series: int
     sample: Sample
     observed: Floats
+    has_bin: Array
+    """Which of its series' bins it lists."""
     n_input: float
     in_use: bool
     cells: dict[_Cell, float]
@@ -80,6 +82,7 @@ def sampling(site: Site, table: CompositionTable, selectivities: Selectivities) 
         with problems.gathered():
             curves = selectivities.of(each.about.fleet, each.about.discarded)
             own = list(_compositions(site, each, number, curves, keys))
+            _note_fewer_bins(site, each, own)
             _declare_dispersion(site, each, positions[number], any(_used(site, c) for c in own))
             rows += own
     problems.raise_any()
@@ -147,33 +150,43 @@ def _note_sampled_fish(site: Site, table: str, fleet: str, rows: pl.DataFrame) -
         )
 
 
+def _note_fewer_bins(site: Site, series: _Series, rows: list[_Composition]) -> None:
+    if years := [row.sample.year for row in rows if row.in_use and not row.has_bin.all()]:
+        site.ledger.warn(
+            "other bins",
+            f"The {series.table} of {series.about.name} in {spans(years)} lack bins that other "
+            "years have. Each of their bins is taken to reach to their next, and the ends to be "
+            "open. If the bins were just empty, list them with a proportion of 0.",
+        )
+
+
 def _compositions(
     site: Site, series: _Series, number: int, curves: Integers, keys: _Keys
 ) -> Iterator[_Composition]:
-    bins, is_catch = series.about.bins, not site.is_survey(series.about.fleet)
+    bins, is_catch = np.array(series.about.bins), not site.is_survey(series.about.fleet)
     known: dict[object, int] = {}
 
-    def key(year: int, row: Row) -> int:
+    def key(year: int, row: Row, has_bin: Array) -> int:
         if series.table == "length_comps":
-            return keys.number(_length_edges(site, series, year))
-        if (name := row["ageing_error"]) not in known:
-            known[name] = keys.number(_age_key(site, bins, name))
-        return known[name]
+            return keys.number(_length_edges(site, series, has_bin, year))
+        if (which := (row["ageing_error"], has_bin.tobytes())) not in known:
+            known[which] = keys.number(_age_key(site, bins, has_bin, row["ageing_error"]))
+        return known[which]
 
     for rows in grouped(series.rows, *SAMPLE_KEY).values():
-        row = rows.row(0, named=True)
+        row, in_bin = rows.row(0, named=True), np.searchsorted(bins, rows["bin"].to_numpy())
+        has_bin = np.bincount(in_bin, minlength=len(bins)) > 0
         cells: dict[_Cell, float] = {}
         for year, month, weight in _pooled_years(site, series, row):
-            at = year - site.years[0]
-            cell = _Cell(at, int(curves[at]), time_of_year(month), is_catch, key(year, row))
-            cells[cell] = weight
-        in_bin = np.searchsorted(bins, rows["bin"].to_numpy())
+            at, time = year - site.years[0], time_of_year(month)
+            cells[_Cell(at, int(curves[at]), time, is_catch, key(year, row, has_bin))] = weight
         yield _Composition(
             number,
             Sample(
                 row["year"], row["month"], row["confidential"], row["n_fish"], bool(row["period"])
             ),
             np.bincount(in_bin, rows["proportion"].to_numpy(), len(bins)).astype(float),
+            has_bin,
             row["n_input"] or 1.0,
             row["use"] and series.settings.use and row["n_input"] > 0,
             cells,
@@ -196,7 +209,7 @@ def _pooled_years(site: Site, series: _Series, row: Row) -> list[tuple[int, floa
     return period.select("year", "month", pl.col("weight") / pl.col("weight").sum()).rows()
 
 
-def _age_key(site: Site, bins: tuple[float, ...], definition: str | None) -> Floats:
+def _age_key(site: Site, bins: Floats, has_bin: Array, definition: str | None) -> Floats:
     """(true age, bin)."""
     chances = [(age, age, 1.0) for age in site.ages]
     if definition is not None:
@@ -206,15 +219,18 @@ def _age_key(site: Site, bins: tuple[float, ...], definition: str | None) -> Flo
                 f'ageing_error.csv: "{definition}" lacks the true ages {spans(missing)}. Add them.'
             )
         chances = table.select("true_age", "read_age", "probability").rows()
-    key = np.zeros((len(site.ages), len(bins)))
+    key, own = np.zeros((len(site.ages), len(bins))), np.flatnonzero(has_bin)
+    edges = bins[own].tolist()
     for true, read, chance in chances:
         if true in site.ages:
-            key[true - site.ages[0], max(bisect_right(bins, read) - 1, 0)] += chance
+            key[true - site.ages[0], own[max(bisect_right(edges, read) - 1, 0)]] += chance
     return key
 
 
-def _length_edges(site: Site, series: _Series, year: int) -> Floats:
-    edges = np.array([0, *series.about.bins[1:], _LONGEST])
+def _length_edges(site: Site, series: _Series, has_bin: Array, year: int) -> Floats:
+    """A bin that the composition does not list has no width."""
+    own = np.array([0, *np.array(series.about.bins)[has_bin][1:], _LONGEST])
+    edges: Floats = own[np.r_[0, np.cumsum(has_bin)]]
     fleet = series.about.fleet
     discarded = series.about.discarded or site.only_discards(fleet)
     limit = float(site.size_limits(fleet, discarded)[year - site.years[0]])
@@ -250,7 +266,7 @@ def _arrays(
     for number, row in enumerate(rows):
         pooling[number, [cells[cell] for cell in row.cells]] = list(row.cells.values())
         observed[number, : len(row.observed)] = row.observed
-        is_bin[number, : len(row.observed)] = True
+        is_bin[number, : len(row.observed)] = row.has_bin
     # Padding bins hold no fish: they have no width, or no chance.
     padded = [
         np.pad(key, (0, width + 1 - len(key)), "edge")

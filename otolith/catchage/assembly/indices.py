@@ -13,7 +13,8 @@ from otolith.catchage.assembly.site import Site, grouped, time_of_year
 from otolith.catchage.model import Sample
 from otolith.catchage.parameter_settings import Estimated
 from otolith.catchage.parameters import Label
-from otolith.schemas.errors import Problems
+from otolith.schemas.errors import DataError, Problems
+from otolith.schemas.wording import listing
 
 _OFFSET = 1e-4
 """Of an index's mean. The Beaufort Assessment Model adds it, and it moves the fourth digit."""
@@ -32,6 +33,11 @@ def surveys(site: Site, biology: Biology, selectivities: Selectivities) -> Surve
     )
     series = {name: rows for (name,), rows in grouped(table, "index").items()}
     names, rows = tuple(series), table.rows(named=True)
+    if mixed := [name for name, own in series.items() if own["basis"].n_unique() > 1]:
+        raise DataError(
+            f"indices.csv: {listing(mixed)} is in numbers in some years and weight in others, "
+            "which one catchability cannot serve. Split it into two indices."
+        )
     steps = _declare_catchability(site, series)
     by_fleet = {fleet: selectivities.of(fleet, False) for fleet in dict.fromkeys(table["fleet"])}
     weights = {
@@ -40,6 +46,7 @@ def surveys(site: Site, biology: Biology, selectivities: Selectivities) -> Surve
     }
     cuts = {fleet: site.weight_cuts(fleet, site.only_discards(fleet)) for fleet in by_fleet}
     fish, year = np.ones(len(site.ages)), table["year"].to_numpy() - site.years[0]
+    fitted_mean = pl.col("value").filter("use").mean()
     indices = Indices(
         series=np.array([names.index(row["index"]) for row in rows], dtype=int),
         year=year,
@@ -59,7 +66,7 @@ def surveys(site: Site, biology: Biology, selectivities: Selectivities) -> Surve
             (len(rows), len(steps)),
         ),
         observed=table["value"].to_numpy(),
-        offset=table.select(pl.col("value").mean().over("index"))["value"].to_numpy() * _OFFSET,
+        offset=table.select(fitted_mean.over("index").fill_null(0))["value"].to_numpy() * _OFFSET,
         cv=table["cv"].replace(0, 1).to_numpy(),  # only rows that are not in use can lack one
         used=table["use"].to_numpy(),
         weight=np.array([_weight(site.settings.index(name).weight) for name in names]),

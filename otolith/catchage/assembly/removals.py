@@ -17,6 +17,8 @@ from otolith.schemas.units import dimension, factor
 from otolith.schemas.wording import listing, spans
 
 FIRST_YEARS = 3
+_STALE_YEARS = 5
+"""A series that ends no sooner before the last year is more likely out of date than over."""
 _USUAL_CV = 0.05
 _LOG_F_BOUNDS = (-30.0, 3.0)
 
@@ -166,9 +168,24 @@ def _report_years(
     year, name = table["year"], _name(stream)
     if zero.any():
         site.ledger.assume("zero removals", f"F is 0 for the {name} in {spans(year.filter(zero))}.")
-    if (gaps := ~present & np.maximum.accumulate(present)).any():
+    first, last = np.flatnonzero(present)[[0, -1]]
+    at = np.arange(len(present))
+    backfilled = stream.landed and site.settings.fleet(stream.fleet).backfill_landings
+    outside = (at < first) & (not backfilled) | (at > last) & (at[-1] - last > _STALE_YEARS)
+    if outside.any():
         site.ledger.assume(
-            "no removals", f"There are no {name} in {spans(year.filter(gaps))}, so F is 0."
+            "no removals", f"There are no {name} in {spans(year.filter(outside))}, so F is 0."
+        )
+    if (gaps := ~present & (at > first) & ~outside).any():
+        site.ledger.warn(
+            "gap in removals",
+            f"The {name} have no value in {spans(year.filter(gaps))}, so F is 0 there. If fish "
+            "were caught, stock status is wrong: add them. If none were, enter 0.",
+        )
+    if len(currencies := table.filter("use")["currency"].drop_nulls().unique().sort()) > 1:
+        site.ledger.warn(
+            "mixed calibrations",
+            f"The {name} mix the calibrations {listing(currencies)}, and are fitted as one series.",
         )
     if bounded := table.filter("lower_bound", "use")["year"].to_list():
         site.ledger.warn(

@@ -32,6 +32,8 @@ def declare_stock_recruit(site: Site) -> None:
     register.declare(
         register.block("sigma_r"), "sigma_r", settings.sigma_r, Usual(0.6, (0.1, 2), 0)
     )
+    if "sigma_r" not in settings.model_fields_set:
+        site.ledger.assume("sigma_r", f"The SD of log recruitment is fixed at {settings.sigma_r}.")
     for key, span in (
         ("recruitment.years", settings.recruitment.years),
         ("benchmarks.recruitment_years", settings.benchmarks.recruitment_years),
@@ -64,7 +66,18 @@ def _deviations(site: Site) -> Array:
             register.tie(at[year], label, {at[other]: -1.0 for other in years if other != year})
         else:
             register.estimate(at[year], label, 0.0, DEVIATION_BOUNDS)
+    if years and settings.years is None and years[0] > site.years[0]:
+        site.ledger.assume(
+            "recruitment",
+            f"Recruitment deviates from its mean in {spans(years)}: no data see earlier cohorts.",
+        )
     for penalty in settings.penalties:
+        if not any(penalty.years[0] <= year <= penalty.years[1] for year in years):
+            site.ledger.warn(
+                "no effect",
+                "model.recruitment.penalties has no effect in "
+                f"{penalty.years[0]}-{penalty.years[1]}: those years have no deviations.",
+            )
         shift = peel if penalty.years[1] >= last else 0
         for year in range(penalty.years[0] - shift, penalty.years[1] - shift + 1):
             if year in at:
@@ -83,6 +96,11 @@ def renewal(site: Site, fishery: Fishery) -> Renewal:
     streams = _initial_streams(site, fishery)
     is_given = settings.f != "first_years" and settings.f != 0
     f = register.block("initial_f", fill=float(settings.f == "first_years"))
+    if "f" not in settings.model_fields_set:
+        state = (
+            "in equilibrium with the F of its first three years" if streams.any() else "unfished"
+        )
+        site.ledger.assume("initial state", f"The stock starts {state}.")
     if settings.f != "first_years" and is_given:
         if not streams.any():
             raise SettingsError(

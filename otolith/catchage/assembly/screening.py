@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from otolith.catchage.assembly.idle import idle_settings
 from otolith.catchage.settings import ModelSettings
 from otolith.package.contents import Package
 from otolith.schemas.errors import DataError, Problems, SettingsError
@@ -59,33 +60,9 @@ def screen(package: Package, settings: ModelSettings, ledger: Ledger) -> Package
             f"The fitter has no age-at-length likelihood, so those data of "
             f"{listing(at_length['fleet'].unique(maintain_order=True))} are not fitted.",
         )
-    for key, reason in _idle_settings(package, settings):
+    for key, reason in idle_settings(package, settings):
         ledger.warn("no effect", f"model.{key} has no effect: {reason}.")
     return replace(package, tables=tables)
-
-
-def _idle_settings(package: Package, settings: ModelSettings) -> Iterator[tuple[str, str]]:
-    for name, fleet in settings.fleets.items():
-        quantities = set(package["removals"].filter(fleet=name)["quantity"])
-        lacks = {"release_mortality": "live releases"} if "discards" not in quantities else {}
-        if not quantities & {"discards", "dead_discards"}:
-            lacks |= dict.fromkeys(
-                ("discard_selectivity", "discard_size_limit", "discards_cv"), "discards"
-            )
-        for table in ("age_comps", "length_comps"):
-            partitions = set(package[table].filter(fleet=name)["partition"])
-            if not partitions - {"discarded"}:
-                lacks[table] = "such compositions"
-            if "discarded" not in partitions:
-                lacks[f"discard_{table}"] = "such compositions"
-            else:
-                lacks.pop("discard_selectivity", None)
-                lacks.pop("discard_size_limit", None)
-        for key, what in lacks.items():
-            if key in fleet.model_fields_set:
-                yield f"fleets.{name}.{key}", f"the fleet has no {what}"
-    if settings.recruitment.curve == "mean" and "steepness" in settings.model_fields_set:
-        yield "steepness", "recruitment varies about a mean"
 
 
 def _unknown_names(package: Package, settings: ModelSettings) -> Iterator[str]:

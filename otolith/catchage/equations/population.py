@@ -6,10 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from otolith.catchage.arrays import Array, Biology, Data, Parameters
+from otolith.catchage.arrays import FEWEST_RECRUITS, Array, Biology, Data, Parameters
 from otolith.catchage.stock_recruit import beverton_holt, equilibrium_recruits
-
-_FEWEST_RECRUITS = 10.0
 
 
 class Population(NamedTuple):
@@ -72,7 +70,7 @@ def _through_the_years(
     recruits = equilibrium_recruits(phi, r0, p.steepness, phi0, jnp.where(deviates[0], 1.0, bias))
     is_recruit = np.arange(len(m)) == 0
     departure = p.initial_deviation + is_recruit * p.recruitment_deviation[0]
-    first = jnp.maximum(recruits, _FEWEST_RECRUITS) * alive * jnp.exp(departure)
+    first = jnp.maximum(recruits, FEWEST_RECRUITS) * alive * jnp.exp(departure)
 
     output = _output(z_within, biology)
     first_ssb = (first * output[0]).sum()

@@ -84,8 +84,10 @@ def composition_means(fit: Estimate, table: CompositionTable) -> pl.DataFrame:
 def compositions(fit: Estimate, table: CompositionTable) -> pl.DataFrame:
     comps, fitted = getattr(fit.model.data, table), composition_fit(fit, table)
     of = table.removesuffix("_comps")
-    bins = [edge for n in comps.series for edge in fit.model.compositions[table][n].bins]
-    rows = composition_means(fit, table)[np.nonzero(comps.is_bin)[0]]
+    row, column = np.nonzero(comps.is_bin)
+    series = fit.model.compositions[table]
+    bins = [series[number].bins[at] for number, at in zip(comps.series[row], column, strict=True)]
+    rows = composition_means(fit, table)[row]
     return rows.select(
         *("fleet", "partition", "year", "month"),
         pl.Series(of, bins, dtype=pl.Float64).cast(pl.Int64 if of == "age" else pl.Float64),

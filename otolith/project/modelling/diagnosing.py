@@ -20,8 +20,7 @@ from otolith.catchage.diagnostics.refits import (
 )
 from otolith.catchage.diagnostics.residual_tests import residual_tests
 from otolith.catchage.estimation import Estimate
-from otolith.catchage.results import fit_package, status
-from otolith.catchage.reweighting import fit_weighted
+from otolith.catchage.results import attempt, fit_package, status
 from otolith.catchage.settings import DiagnoseSettings
 from otolith.package.contents import Package
 from otolith.package.publish import publishing
@@ -172,8 +171,12 @@ def _without_index(package: Package, base: Estimate, index: str) -> Refit:
 def _sensitivity(name: str, variant: Package, ledger: Ledger) -> Refit:
     """A fit in its own right: from a cold start, with any weights iterated afresh."""
     own = Ledger()
-    fit = fit_weighted(build_model(variant, own), own)
+    fit = attempt(variant, own)
     said = {entry.message for entry in ledger.entries}
+    if any(
+        entry.rule == "high correlation" for entry in ledger.entries
+    ):  # only digits would differ
+        said |= {entry.message for entry in own.entries if entry.rule == "high correlation"}
     for entry in own.entries:
         if entry.action == "warning" and entry.message not in said:
             ledger.warn("sensitivity", f"Sensitivity {name}: {entry.message}")
@@ -187,18 +190,22 @@ def _warn_of_runs(base: Estimate, runs: list[Refit], ledger: Ledger) -> None:
             f"No result from {counted(len(failed), 'run')}: {listing(failed)}. "
             "refits.csv gives the reasons.",
         )
-    compared = [run for run in runs if run.diagnostic in ("leave_out", "sensitivity")]
-    if flat := [
-        f"{r.diagnostic} {r.run}" for r in compared if r.fit and math.isnan(status(r.fit)["f_msy"])
-    ]:
-        ledger.warn("no MSY", f"There is no F at MSY, and so no status, in {listing(flat)}.")
-    same_data = [run for run in runs if run.diagnostic == "jitter"]
-    gain, run = max(
-        ((base.point.value - r.fit.point.value, r.run) for r in same_data if r.fit), default=(0, "")
-    )
-    if gain > surface.SAME_OBJECTIVE:
+    left_out = [(run.run, run.fit) for run in runs if run.diagnostic == "leave_out" and run.fit]
+    if flat := [index for index, fit in left_out if math.isnan(status(fit)["f_msy"])]:
+        ledger.warn("no MSY", f"There is no F at MSY, and so no status, without {listing(flat)}.")
+    estimated = tuple(f"{label} =" for label in base.labels)
+    gains = {
+        f"{run.diagnostic} {run.run}": base.point.value - run.fit.point.value
+        for run in runs
+        if run.fit
+        and (
+            run.diagnostic == "jitter"
+            or (run.diagnostic == "profile" and run.run.startswith(estimated))
+        )
+    }
+    if gains and gains[best := max(gains, key=gains.__getitem__)] > surface.SAME_OBJECTIVE:
         ledger.warn(
             "not the best fit",
-            f"Jitter {run} lowers the objective by {gain:.2f}, so the base run is not at the "
-            "best fit. Change its starting values.",
+            f"The run {best} lowers the objective by {gains[best]:.2f}, so the base run is not "
+            "at the best fit. Change its starting values or its bounds.",
         )
