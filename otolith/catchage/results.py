@@ -18,6 +18,8 @@ from otolith.package.contents import Package
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import listing
 
+_NOTABLE = 0.05
+
 
 def fit_package(package: Package, ledger: Ledger) -> Estimate:
     """The converged fit, with its weights iterated and its doubts in the ledger, or a FitError."""
@@ -86,6 +88,8 @@ def _note_benchmarks(fit: Estimate, ledger: Ledger) -> None:
             f"The benchmarks named for MSY are those of {settings.msy_proxy:.0%} SPR, with mean "
             "recruitment.",
         )
+    else:
+        _note_bias_correction(fit, ledger)
     if not recent.any():
         ledger.warn("no benchmarks", "There is no fishing in the last years to base benchmarks on.")
     elif math.isnan(found["f_msy"]) and not settings.msy_proxy:
@@ -105,4 +109,19 @@ def _note_benchmarks(fit: Estimate, ledger: Ledger) -> None:
     if beyond := [f"{spr:.0%}" for spr, name in wanted.items() if math.isnan(found[name])]:
         ledger.warn(
             "no SPR benchmark", f"No F up to {settings.max_f:g} lowers SPR to {listing(beyond)}."
+        )
+
+
+def _note_bias_correction(fit: Estimate, ledger: Ledger) -> None:
+    """MSY counts on the strong year classes that sigma implies, whether or not any were seen."""
+    p = fit.model.unpack(fit.values)
+    deviations = p.recruitment_deviation[fit.model.data.renewal.deviates]
+    if not deviations.size:
+        return
+    implied, seen = np.exp(p.sigma_r**2 / 2), np.exp(deviations).mean()
+    if abs(implied / seen - 1) > _NOTABLE:
+        ledger.assume(
+            "bias correction",
+            f"MSY benchmarks take mean recruitment as {implied:.2f} times the median, from "
+            f"sigma_r = {p.sigma_r:.2g}. In the years with deviations it was {seen:.2f} times.",
         )

@@ -17,6 +17,8 @@ F = np.r_[np.linspace(0.02, 0.55, 18), np.linspace(0.5, 0.25, 12)]
 MODEL = {
     "steepness": STEEPNESS,
     "sigma_r": SIGMA,
+    "spawning_time": 0,
+    "initial": {"f": "first_years"},
     "fleets": {"trawl": {"selectivity": "logistic"}, "survey": {"selectivity": "logistic"}},
 }
 

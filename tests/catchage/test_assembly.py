@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -91,6 +92,11 @@ def test_wrong_settings(package, change, message):
         ),
         ("removals", {"value": 0.0}, "needs landings"),
         ("indices", {"basis": pl.lit("effort")}, "other than numbers or weight"),
+        (
+            "indices",
+            {"basis": pl.when(YEAR > 2000).then(pl.lit("weight")).otherwise("basis")},
+            "survey is in numbers in some years and weight in others",
+        ),
         ("age_comps", {"sex": pl.lit("female")}, "compositions by sex"),
         ("life_history", {"sex": pl.lit("female")}, "one life history"),
         (
@@ -126,6 +132,11 @@ def test_problems_come_all_at_once(discarding):
             "F is 0 for the landings of trawl in 1995",
         ),
         ("removals", {"lower_bound": YEAR == 1995}, "warning: The landings of trawl in 1995 lack"),
+        (
+            "removals",
+            {"currency": pl.when(YEAR > 2000).then(pl.lit("FES")).otherwise(pl.lit("CHTS"))},
+            "warning: The landings of trawl mix the calibrations CHTS and FES",
+        ),
         ("age_comps", {"age": pl.col("age") + 1}, "aged 9 are counted with the nearest"),
         (
             "age_comps",
@@ -151,19 +162,42 @@ def test_age_at_length_and_equilibrium_catch_are_reported(package):
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("missing", "message"),
     [
-        "release_mortality=0.2",
-        "discard_selectivity=[1, 0]",
-        "length_comps.weight=2",
-        "discard_size_limit=300",
+        ([2000, 2001], "warning: The landings of trawl have no value in 2000-2001"),
+        (range(2017, 2021), "warning: The landings of trawl have no value in 2017-2020"),
+        (range(2005, 2021), "assumed: There are no landings of trawl in 2005-2020"),
+        ([1991, 1992], "assumed: There are no landings of trawl in 1991-1992"),
     ],
 )
-def test_a_setting_with_nothing_to_act_on_is_reported(package, change):
-    key = change.partition("=")[0].partition(".")[0]
-    assert f"warning: {TRAWL}.{key} has no effect" in said(
-        package.with_settings([f"{TRAWL}.{change}"])
-    )
+def test_years_without_removals_are_named(package, missing, message):
+    removals = package["removals"].filter(~YEAR.is_in(list(missing)))
+    assert said(package.with_tables(removals=removals)).startswith(message)
+
+
+def test_each_default_that_moves_the_answer_is_stated(package):
+    text = said(replace(package, settings=package.settings | {"model": {}}))
+    for stated in ("Steepness is", "SD of log recruitment", "spawn at", "starts in eq", "logistic"):
+        assert stated in text
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"fleets.trawl.release_mortality": 0.2},
+        {"fleets.trawl.discard_selectivity": [1, 0]},
+        {"fleets.trawl.length_comps": {"weight": 2}},
+        {"fleets.trawl.discard_size_limit": 300},
+        {"fleets.survey.landings_cv": 0.1},
+        {"fleets.trawl.age_comps.log_theta": 1.0, "composition_likelihood": "multinomial"},
+        {"indices.survey.q_trend_years": [1995, 2003]},
+        {"benchmarks.natural_mortality": 0.2},
+        {"recruitment.penalties": [{"years": [1971, 1975], "weight": 1}]},
+    ],
+)
+def test_a_setting_with_nothing_to_act_on_is_reported(package, changes):
+    text = said(package.with_settings({f"model.{key}": value for key, value in changes.items()}))
+    assert text.startswith(f"warning: model.{next(iter(changes))} has no effect")
 
 
 def test_only_lengths_that_are_fitted_need_growth():

@@ -86,6 +86,21 @@ def test_a_profile_agrees_with_the_hessian(done):
     )
 
 
+def test_given_profile_values_are_measured_from_the_base_run(package, done):
+    changes = {"diagnose.profiles": {"log_r0": [14, 15]}, "sensitivities": {}}
+    found = diagnose(package, overrides=NOTHING | changes)
+    total = found["profiles"].filter(component="total")
+    assert total["change"].arg_min() == 1
+    assert total["objective"][1] == done["refits"]["objective"][0]
+    assert list(found.plot("profiles").axes[0].lines[0].get_ydata()) == total["change"].to_list()
+
+
+def test_a_sensitivity_run_has_its_own_doubts(package):
+    bound = {"model": {"steepness": {"bounds": [0.3, 0.4]}}}
+    with pytest.warns(UserWarning, match="Sensitivity low: On a bound.*steepness = 0.4"):
+        diagnose(package, overrides=NOTHING | {"sensitivities": {"low": bound}})
+
+
 def test_jitter_and_named_runs(package, done):
     refits = done["refits"]
     assert refits["converged"].all()
@@ -119,7 +134,7 @@ def test_the_command_writes_beside_the_package_and_joins_its_report(package, com
     assert summary["package"] == package_hash(package)
     page = render("", [diagnostics.section(Results(tmp_path))])
     assert "M &lt;b&gt;0.3" in page
-    assert page.count("<img") == 4
+    assert page.count("<img") == 5
 
 
 def test_a_run_with_no_result_is_listed_with_its_reason(package):

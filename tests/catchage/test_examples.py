@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import otolith
+from otolith.catchage import benchmarks
 from otolith.catchage.results import fit_package, status
 from otolith.project.file import read_project
 from otolith.project.modelling.sensitivities import sensitivity_packages
@@ -64,33 +65,33 @@ def test_set_steepness_gives_the_rows_of_table_23(mackerel, command, tmp_path, s
     assert [round(f, 3), round(ssb), round(msy)] == row
 
 
-# The report does not print M at age for its two runs on M. These are Lorenzen's curve to three
-# decimals, with age 0 raised by 0.001, which was inferred from the published R0.
-INFERRED_M = {
-    "high_m": [0.814, 0.556, 0.476, 0.442, 0.425, 0.417, 0.412, 0.410, 0.408, 0.408, 0.407],
-    "low_m": [0.582, 0.397, 0.340, 0.316, 0.304, 0.298, 0.294, 0.293, 0.292, 0.291, 0.291],
-}
-
-
-def test_sedar78_sensitivities(mackerel):
-    """Each within its rounding, and what half a step of BAM's grid of F can move it."""
+def test_sedar78_sensitivities(mackerel, monkeypatch):
+    """Every printed digit, once F at MSY is put on BAM's grid, whose steps are 1e-4."""
+    exact = benchmarks.f_msy
+    monkeypatch.setattr(benchmarks, "f_msy", lambda *given: exact(*given).round(4))
     digits = {"f_msy": 3, "ssb_msy": 0, "biomass_msy": 0, "msy": 0, "f_current_over_f_msy": 2}
     digits |= {"ssb_over_ssb_msy": 2, "ssb_over_msst": 2, "r0": -3}
     table = pl.read_csv(PUBLISHED / "sedar78_sensitivity_runs.csv").tail(-1)
     table = table.with_columns(pl.col("r0_1000_fish") * 1000)
     runs = sensitivity_packages(mackerel.package)
     for (name, package), (_, _, *row) in zip(runs.items(), table.rows(), strict=True):
-        published = dict(zip(digits, row, strict=True))
         found = status(fit_package(package, Ledger()))
-        if name in INFERRED_M:
-            for quantity in (*HEADLINE, "r0"):
-                assert found[quantity] == pytest.approx(published[quantity], rel=1e-3)
-            inferred = mackerel.package.with_settings({"model.natural_mortality": INFERRED_M[name]})
-            found = status(fit_package(inferred, Ledger()))
-        for quantity, value in published.items():
-            if value is not None:
-                allowed = 0.5 * 10 ** -digits[quantity] + 5e-5 / found["f_msy"] * value
-                assert abs(found[quantity] - value) <= allowed, (name, quantity)
+        for (quantity, places), value in zip(digits.items(), row, strict=True):
+            if value is not None:  # one cell is illegible
+                assert round(found[quantity], places) == value, (name, quantity)
+
+
+def test_sedar78_sensitivities_take_m_from_the_base_runs_curve(mackerel):
+    """Lorenzen's curve, with a mean of M over ages 2-12, to three decimals."""
+    weight = (1 - np.exp(-0.598 * np.arange(1, 14))) ** 2.8452
+    curve = weight**-0.3055 / (weight[2:] ** -0.3055).mean()
+    runs = mackerel.package.settings["sensitivities"]
+    for m, at_age in (
+        (0.35, mackerel.package["life_history"]["natural_mortality"]),
+        (0.42, runs["high_m"]["model"]["natural_mortality"]),
+        (0.30, runs["low_m"]["model"]["natural_mortality"]),
+    ):
+        assert (m * curve[:11]).round(3).tolist() == list(at_age)
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,14 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from otolith.catchage.results import fit_package, status
+from otolith.catchage.benchmarks import Regime, benchmarks, regime
+from otolith.catchage.compiled import Objective
+from otolith.catchage.results import fit_package, result_tables, status
 from otolith.package.folder import package_hash, write_package
 from otolith.project.modelling.fitting import fit
 from otolith.report.results import Results
 from otolith.report.sections.fit import section
-from otolith.schemas.errors import FitError, OtolithWarning
+from otolith.schemas.errors import FitError, OtolithWarning, SettingsError
 from otolith.schemas.ledger import Ledger
 from tests.catchage.simulated_stock import R0, F, simulate
 
@@ -59,6 +61,42 @@ def test_exact_data_give_the_truth(likelihood):
     assert_allclose(
         [np.exp(found.log_r0), found.length_cv, *found.q_trend], [R0, 0.1, 0.02], rtol=1e-3
     )
+
+
+def test_a_composition_with_coarser_bins_is_fitted_in_its_own():
+    """Early ages end in a plus group of 5, and early lengths come in bins twice as wide."""
+    package, truth = simulate(0, noise=0, size_limit=420)
+    early, length = pl.col("year") < 2000, pl.col("length")
+    coarser = {
+        "age": pl.col("age").clip(2, 5),
+        "length": (length // 100 * 100).clip(400),
+    }
+    tables = {
+        f"{of}_comps": package[f"{of}_comps"]
+        .group_by("fleet", "year", "n_input", pl.when(early).then(bins).otherwise(of).alias(of))
+        .agg(pl.col("proportion").sum())
+        for of, bins in coarser.items()
+    }
+    changes = {"model.composition_likelihood": "multinomial", "model.fleets.trawl.size_limit": 420}
+    with pytest.warns(OtolithWarning, match="1991-1999 lack bins that other years have"):
+        done = fit(package.with_tables(**tables), overrides=EXACT | changes)
+    assert_allclose(done["time_series"]["ssb"], truth, rtol=1e-4)
+    assert done["age_comps"].filter(fleet="trawl", year=1991)["age"].to_list() == [2, 3, 4, 5]
+    for name in tables:
+        assert_allclose(done[name]["predicted"], done[name]["observed"], atol=1e-5)
+
+
+def test_standard_errors_of_benchmarks_follow_from_the_covariance():
+    estimate, _ = fitted(simulate(3)[0])
+    model, objective = estimate.model, Objective(estimate.model)
+    # A step of one SD along each independent direction, scaled down to stay linear.
+    steps = 1e-3 * np.linalg.cholesky(estimate.covariance).T
+    values = [model.parameters.expand(estimate.point.x + step) for step in (*steps, *-steps)]
+    stocks = Regime.stacked([regime(model, each, objective.state(each)) for each in values])
+    drawn = benchmarks(model, stocks)
+    for name, error in result_tables(estimate)["benchmarks"]["quantity", "se"].rows():
+        up, down = np.split(drawn[name], 2)
+        assert (error or 0) == pytest.approx(np.linalg.norm(up - down) / 2e-3, rel=2e-3), name
 
 
 def test_the_standard_error_of_ssb_matches_its_spread():
@@ -124,6 +162,44 @@ def test_an_index_out_of_the_fit_is_shown_and_changes_nothing():
     done = fit(both, overrides=["model.indices.other.use=false"])
     assert done.benchmarks["msy"] == pytest.approx(status(fitted(package)[0])["msy"], rel=1e-7)
     assert done["indices"].filter(index="other")["residual"].mean() == pytest.approx(0, abs=1e-9)
+
+
+def test_a_value_that_is_not_in_use_cannot_move_the_fit():
+    package, _ = simulate(5)
+    slip = pl.col("year") == 2000
+    unused = package["indices"].with_columns(use=~slip)
+    huge = unused.with_columns(value=pl.when(slip).then(1e7).otherwise("value"))
+    one, other = (status(fitted(package.with_tables(indices=t))[0]) for t in (unused, huge))
+    assert other == pytest.approx(one, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"model.log_r0": {"bounds": [10, 14]}}, "log_r0. is set by its bound"),
+        (
+            {"model.initial.f": 3.0, "model.steepness": 0.25, "model.log_r0": 14.5},
+            "cannot sustain the initial F",
+        ),
+    ],
+)
+def test_a_stock_whose_size_is_not_the_datas_has_no_status(changes, reason):
+    with pytest.raises(FitError, match=reason):
+        fitted(simulate(6)[0], changes)
+
+
+def test_a_sigma_that_the_deviations_do_not_bear_out_is_stated():
+    _, ledger = fitted(simulate(6, recruitment_noise=0)[0], {"model.sigma_r": 0.8})
+    assert "as 1.38 times the median" in " ".join(entry.message for entry in ledger.entries)
+
+
+def test_figures_from_python():
+    done = fit(simulate(6)[0])
+    panel = done.plot("composition_means").axes[0]
+    means = done["composition_means"].filter(fleet="trawl")
+    assert_allclose(panel.lines[1].get_ydata(), means["predicted_mean"])
+    with pytest.raises(SettingsError, match='Did you mean "indices"'):
+        done.plot("indicies")
 
 
 def test_a_parameter_on_a_bound_is_reported():

@@ -14,10 +14,15 @@ SAME_OBJECTIVE = 0.01
 _STANDARD_ERRORS = np.linspace(-3, 3, 9)
 
 
-def profile_values(base: Estimate, name: str) -> list[float]:
-    """About the estimate, to three standard errors. Empty, if it has no such error."""
+def profile_values(base: Estimate, name: str, given: Sequence[float]) -> list[float]:
+    """Those given and the base run's own, or else some within three standard errors of that.
+
+    Empty, if none is given and there is no such error.
+    """
     parameters = base.model.parameters
     at = parameters.position(name)
+    if given:
+        return sorted({*given, float(base.values[at])})
     assert base.covariance is not None
     variance = np.diag(base.covariance)[parameters.free == at].sum()
     if not variance:
@@ -35,7 +40,7 @@ def profile(base: Estimate, name: str, values: Sequence[float]) -> Iterator[tupl
     for side in (below, sorted(set(values) - set(below))):
         near = base
         for value in side:
-            fit = refit(base.model.fixing({name: value}), near)
+            fit = base if value == centre else refit(base.model.fixing({name: value}), near)
             near = near if fit.failure else fit
             yield value, Refit.of("profile", f"{name} = {value:.6g}", fit)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -24,12 +24,15 @@ from otolith.catchage.results import attempt, fit_package, status
 from otolith.catchage.settings import DiagnoseSettings
 from otolith.package.contents import Package
 from otolith.package.publish import publishing
-from otolith.project.modelling.fitting import open_package, summary_of, write_results
+from otolith.project.modelling.fitting import one_of, open_package, summary_of, write_results
 from otolith.project.modelling.sensitivities import diagnose_settings, sensitivity_packages
 from otolith.schemas.errors import OtolithError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, merged, overrides_by_key
 from otolith.schemas.wording import counted, listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Advance = Callable[[int, int], None]
 
@@ -48,6 +51,12 @@ class Diagnosis:
     @property
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
+
+    def plot(self, figure: str = "retrospective") -> "Figure":
+        """`retrospective`, `hindcast`, `profiles`, `leave_out` or `sensitivity`."""
+        from otolith.report.figures.diagnostics import available
+
+        return one_of(available(self.tables), figure)
 
     def __repr__(self) -> str:
         runs = self["refits"]["converged"]
@@ -147,7 +156,7 @@ def _profile_values(
     base: Estimate, settings: DiagnoseSettings, ledger: Ledger
 ) -> dict[str, list[float]]:
     profiles = {
-        name: sorted(set(values)) or surface.profile_values(base, name)
+        name: surface.profile_values(base, name, values)
         for name, values in settings.profiles.items()
     }
     if lacking := [name for name, values in profiles.items() if not values]:

@@ -1,11 +1,11 @@
 """`fit`: the catch-age model, fitted to a package."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -25,6 +25,9 @@ from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, overrides_by_key
 from otolith.schemas.wording import nearest
 from otolith.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -49,12 +52,30 @@ class Fit:
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
 
+    def plot(self, figure: str = "status") -> "Figure":
+        """`status`, `productivity`, `indices`, `compositions`, `composition_means` or
+        `selectivity`. Confidential cells are shown."""
+        from otolith.report.figures.fit import FitFigures
+
+        fleets = self["selectivity"]["fleet"].drop_nulls().unique(maintain_order=True).to_list()
+        shown = {name: t.with_columns(confidential=False) for name, t in self.tables.items()}
+        return one_of(FitFigures(shown, self.summary["units"], fleets).available(), figure)
+
     def __repr__(self) -> str:
         ratios = {"F/F_MSY": "f_current_over_f_msy", "SSB/SSB_MSY": "ssb_over_ssb_msy"}
         known = [
             f"{label} {v:.2f}" for label, name in ratios.items() if (v := self.benchmarks[name])
         ]
         return f"<Fit of {self.summary['stock']!r}: {', '.join(known) or 'no status'}>"
+
+
+def one_of(figures: Mapping[str, Callable[[], "Figure"]], name: str) -> "Figure":
+    from otolith.report.style import styled
+
+    if name not in figures:
+        raise SettingsError(f'These results have no figure "{name}". {nearest(name, figures)}')
+    with styled():
+        return figures[name]()
 
 
 def fit(

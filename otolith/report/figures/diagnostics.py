@@ -1,5 +1,7 @@
 """Figures of a fit's diagnostics."""
 
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -11,11 +13,34 @@ _LEAST_CHANGE = 0.5
 _CHI_SQUARE_95 = 1.92
 
 
-def trajectories(series: pl.DataFrame, diagnostic: str, titles: dict[str, str]) -> Figure:
+def available(tables: Mapping[str, pl.DataFrame]) -> dict[str, Callable[[], Figure]]:
+    """The figures that there are runs for, by name."""
+    series, unit = tables["time_series"], tables["refits"]["ssb_unit"][0]
+    stock = {"ssb": f"Spawning stock ({unit})", "f": "Apical F (per year)"}
+    stock["recruits"] = "Recruits (millions)"
+    ratios = {"ssb_over_ssb_msy": "SSB / SSB at MSY", "f_over_f_msy": "F / F at MSY"}
+    series = series.with_columns(pl.col("recruits") / 1e6)
+    figures: dict[str, Callable[[], Figure]] = {
+        kind: partial(_trajectories, series, kind, titles)
+        for kind, titles in {
+            "retrospective": stock,
+            "leave_out": ratios,
+            "sensitivity": ratios,
+        }.items()
+        if kind in series["diagnostic"]
+    }
+    if tables["hindcast"].height:
+        figures["hindcast"] = partial(_hindcast, tables["hindcast"])
+    if tables["profiles"].height:
+        figures["profiles"] = partial(_profiles, tables["profiles"])
+    return figures
+
+
+def _trajectories(series: pl.DataFrame, diagnostic: str, titles: dict[str, str]) -> Figure:
     """One kind of run against the base, in a panel for each column of `titles`."""
     runs = series.filter(diagnostic=diagnostic).partition_by("run", as_dict=True)
     colour = colours(str(run) for (run,) in runs)
-    figure, axes = panels(len(titles), height=2.6)
+    figure, axes = panels(len(titles), columns=3, height=2.6)
     for panel, (name, title) in zip(axes, titles.items(), strict=True):
         panel.plot(*series.filter(diagnostic="base")["year", name], color=INK, lw=2, label="base")
         for (run,), rows in runs.items():
@@ -24,12 +49,26 @@ def trajectories(series: pl.DataFrame, diagnostic: str, titles: dict[str, str]) 
         if "_over_" in name:
             panel.axhline(1, color=GREY, linewidth=0.8, zorder=0)
         panel.set(title=title, ylim=(0, None))
-        year_axis(panel)
+        year_axis(panel, 12 // len(titles))
     _legend_below(figure, axes[0].get_legend_handles_labels())
     return figure
 
 
-def profiles(table: pl.DataFrame) -> Figure:
+def _hindcast(table: pl.DataFrame) -> Figure:
+    groups = table.partition_by("series", as_dict=True)
+    figure, axes = panels(len(groups), columns=3, height=1.7)
+    first, last = table["year"].sort()[[0, -1]]
+    for panel, ((name,), rows) in zip(axes, groups.items(), strict=True):
+        panel.vlines(*rows["year", "observed", "predicted"], color=GREY, linewidth=0.7)
+        panel.plot(*rows["year", "observed"], "o", color=INK, label="observed")
+        panel.plot(*rows["year", "predicted"], "D", color=PALETTE[0], label="predicted")
+        panel.set(title=name, xlim=(first - 0.5, last + 0.5), ylim=(0, 1.1 * panel.get_ylim()[1]))
+        year_axis(panel, 4)
+    _legend_below(figure, axes[0].get_legend_handles_labels())
+    return figure
+
+
+def _profiles(table: pl.DataFrame) -> Figure:
     """Components that hardly change are left out."""
     moving = table.filter(
         (pl.col("change").max().over("parameter", "component") > _LEAST_CHANGE)

@@ -1,6 +1,6 @@
 """Figures of a catch-age fit, drawn from the tables of its results folder."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import cycle
 
@@ -110,15 +110,14 @@ class FitFigures:
                 panel.plot(*block["age", "selectivity"], style, color=colour[fleet], label=since)
             if len(blocks) > 1:
                 panel.legend(fontsize=7, labelspacing=0.15)
-            title = f"{fleet}{' discards' * (partition == 'discarded')}"
-            panel.set(title=title, xlabel="Age", ylim=(-0.02, 1.05))
+            panel.set(title=_gear(fleet, partition), xlabel="Age", ylim=(-0.02, 1.05))
             panel.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         return figure
 
     def composition_series(self) -> list[tuple[str, str, pl.DataFrame]]:
         """The title, the bins' column and the fitted rows of each series."""
         return [
-            (f"{fleet}{' discards' * (partition == 'discarded')}", of, rows)
+            (_gear(fleet, partition), of, rows)
             for of in ("age", "length")
             if self.tables[f"{of}_comps"].height
             for (fleet, partition), rows in self.shown(f"{of}_comps")
@@ -149,6 +148,46 @@ class FitFigures:
             by_year.yaxis.set_major_locator(MaxNLocator(5, integer=True))
             year_axis(by_year)
         return figure
+
+    def mean_series(self) -> list[tuple[str, pl.DataFrame]]:
+        """The title and the fitted rows of each series that has several years."""
+        if self.tables["composition_means"].is_empty():
+            return []
+        fitted = self.shown("composition_means").filter("use", ~pl.col("pooled"))
+        groups = fitted.partition_by("table", "fleet", "partition", as_dict=True)
+        return [
+            (f"{_gear(fleet, partition)}: mean {table.removesuffix('_comps')}", rows)
+            for (table, fleet, partition), rows in groups.items()
+            if rows.height > 1
+        ]
+
+    def composition_means(self) -> Figure:
+        series = self.mean_series()
+        figure, axes = panels(len(series), height=1.8)
+        for panel, (title, rows) in zip(axes, series, strict=True):
+            year, mean, reach = rows["year"], rows["observed_mean"], _Z * rows["mean_se"]
+            panel.vlines(year, (mean - reach).clip(0), mean + reach, color=GREY, linewidth=0.7)
+            panel.plot(year, mean, "o", color=INK)
+            panel.plot(year, rows["predicted_mean"], color=_BLUE)
+            panel.set_title(title)
+            year_axis(panel)
+        return figure
+
+    def available(self) -> dict[str, Callable[[], Figure]]:
+        """Those that there are data for, by name."""
+        has_data = {
+            self.status: True,
+            self.productivity: True,
+            self.indices: self.shown("indices").height,
+            self.compositions: self.composition_series(),
+            self.composition_means: self.mean_series(),
+            self.selectivity: True,
+        }
+        return {draw.__name__: draw for draw, has in has_data.items() if has}
+
+
+def _gear(fleet: str, partition: str) -> str:
+    return f"{fleet}{' discards' * (partition == 'discarded')}"
 
 
 def _with_limits(axes: Axes, series: pl.DataFrame, name: str, unit: float = 1) -> Axes:

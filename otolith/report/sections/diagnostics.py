@@ -1,21 +1,19 @@
 """The diagnostics of the fit, once `otolith diagnose` has been run."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import polars as pl
 
 from otolith.catchage.diagnostics.surface import SAME_OBJECTIVE
 from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
-from otolith.report.figures.diagnostics import profiles, trajectories
+from otolith.report.figures.diagnostics import available
 from otolith.report.results import Results
 from otolith.schemas.wording import counted, listing
 
 Tables = Mapping[str, pl.DataFrame]
 
-_NAMES = ("refits", "time_series", "mohns_rho", "mase", "profiles", "residual_tests")
-_RATIOS = {"ssb_over_ssb_msy": "SSB / SSB at MSY", "f_over_f_msy": "F / F at MSY"}
+_NAMES = ("refits", "time_series", "mohns_rho", "hindcast", "mase", "profiles", "residual_tests")
 _COMPARED = {
     "run": "Run",
     "f_msy": "F at MSY",
@@ -53,15 +51,13 @@ def _retrospective(tables: Tables) -> Iterator[Block]:
         return
     names = {"ssb": "SSB", "f": "F", "recruits": "recruitment"}
     values = listing(f"{value:+.3f} for {names[name]}" for name, value, _ in rho.rows())
-    unit = tables["refits"]["ssb_unit"][0]
-    titles = {"ssb": f"Spawning stock ({unit})", "f": "Apical F (per year)"}
     yield Heading("Retrospective runs")
     yield Paragraph(f"Over {counted(rho['peels'][0], 'peel')}, Mohn's rho is {values}.")
     yield Figure(
         "retrospective_runs",
         "The model refitted to data that end in earlier years.",
         "Lines by year that each end a year earlier, at a dot.",
-        partial(trajectories, tables["time_series"], "retrospective", titles),
+        available(tables)["retrospective"],
     )
 
 
@@ -85,6 +81,14 @@ def _residuals(tables: Tables) -> Iterator[Block]:
             pl.Series("MASE", [scaled.get(name) for name in tests["series"]], dtype=pl.Float64),
         ),
     )
+    if tables["hindcast"].height:
+        yield Figure(
+            "hindcast",
+            "Each index, and the mean of each composition, beside its prediction from a fit that "
+            "has seen neither indices nor compositions since the year before.",
+            "A panel for each series, with a pair of points joined by a line in each year.",
+            available(tables)["hindcast"],
+        )
 
 
 def _surface(tables: Tables) -> Iterator[Block]:
@@ -105,7 +109,7 @@ def _surface(tables: Tables) -> Iterator[Block]:
             "Likelihood profiles: each component above its own least value. Those that change by "
             "under 0.5 are not drawn. The total crosses the grey line at the 95% limits.",
             "For each parameter, a black bowl-shaped line among coloured ones.",
-            partial(profiles, tables["profiles"]),
+            available(tables)["profiles"],
         )
 
 
@@ -124,5 +128,5 @@ def _variants(
         diagnostic,
         f"{title}: spawning stock and F, relative to each run's own benchmarks.",
         "Two panels with a coloured line by year for each run, and the base run in black.",
-        partial(trajectories, tables["time_series"], diagnostic, _RATIOS),
+        available(tables)[diagnostic],
     )

@@ -17,7 +17,7 @@ from otolith.schemas.wording import counted, listing
 
 _TABLES = (
     *("benchmarks", "time_series", "equilibrium", "selectivity", "indices"),
-    *("age_comps", "length_comps", "likelihood", "parameters"),
+    *("age_comps", "length_comps", "composition_means", "likelihood", "parameters"),
 )
 _SPAWNERS = {
     "female_biomass": "mature female biomass",
@@ -172,6 +172,14 @@ def _fits(figures: FitFigures) -> Iterator[Block]:
             "predicted, and orange fewer.",
             "For each fleet, a histogram with a line, and a grid of bubbles by year.",
             figures.compositions,
+        )
+    if figures.mean_series():
+        yield Figure(
+            "composition_means",
+            "The mean of each composition, with 95% limits from its effective sample size, and "
+            "the model's prediction.",
+            "A panel for each fleet, with points and error bars by year about a line.",
+            figures.composition_means,
         )
     yield Figure(
         "selectivity",

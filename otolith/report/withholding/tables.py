@@ -89,6 +89,10 @@ class Withholder:
     def marked(self, table: pl.DataFrame) -> pl.DataFrame:
         return self._blank(table, pl.lit(False))
 
+    def hindcast(self, table: pl.DataFrame) -> pl.DataFrame:
+        """`naive` is an earlier year's observation, which may be withheld."""
+        return self._blank(table.drop("naive"), self.among(pl.col("series")))
+
     def catch_at_size(self, table: pl.DataFrame) -> pl.DataFrame:
         """The numbers of fish add up to the landings."""
         return self.marked(table.drop("number"))
@@ -157,6 +161,8 @@ _RULES: dict[str, Callable[[Withholder, pl.DataFrame], pl.DataFrame]] = {
     "fit/indices": Withholder.index,
     "fit/age_comps": Withholder.marked,
     "fit/length_comps": Withholder.marked,
+    "fit/composition_means": Withholder.marked,
+    "diagnose/hindcast": Withholder.hindcast,
     "fit/parameters": Withholder.parameters,
     "diagnose/time_series": Withholder.stock_by_year,
     "ensemble/time_series": Withholder.spread_by_year,
