@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from otolith.catchage.arrays import HIGH_F
-from otolith.catchage.estimation import Estimate
+from otolith.catchage.estimation import Estimate, log_r0_se
 from otolith.catchage.model import COMPOSITION_TABLES
 from otolith.schemas.errors import FitError
 from otolith.schemas.ledger import Ledger
@@ -70,11 +70,12 @@ def warn_of_doubts(fit: Estimate, ledger: Ledger) -> None:
         )
     if pairs := [f"{a} with {b} ({r:.2f})" for a, b, r in high_correlations(fit).rows()]:
         ledger.warn("high correlation", f"Highly correlated: {listing(pairs, 5)}.")
-    if fit.log_r0_se > _VAGUE_SCALE:
+    assert fit.covariance is not None
+    if (error := log_r0_se(fit.model, fit.covariance)) > _VAGUE_SCALE:
         ledger.warn(
             "poorly determined",
             "The size of the stock is poorly determined: the 95% limits of R0 lie a factor of "
-            f"{np.exp(1.96 * fit.log_r0_se):.0f} either side of it.",
+            f"{np.exp(1.96 * error):.0f} either side of it.",
         )
     years = np.array(fit.model.years)
     if (high := years[fit.state.f_at_age.max(axis=1) > HIGH_F]).size:

@@ -86,7 +86,7 @@ class Estimate:
                 "the Hessian is not positive definite: the data do not determine "
                 f"{listing(self._least_determined())}"
             )
-        return self._lost_scale()
+        return lost_scale(self.model, self.point.x, self.state, self.covariance)
 
     def _least_determined(self) -> list[str]:
         inner = np.flatnonzero(~(self.on_bound | self.flat))
@@ -94,26 +94,26 @@ class Estimate:
         leading = inner[np.argsort(-axis)[: (axis > 0.5 * axis.max()).sum()]]
         return list(dict.fromkeys(self.labels[at].name for at in leading))[:5]
 
-    def _lost_scale(self) -> str | None:
-        """A stock that runs off to infinity, or to nothing, has a tiny gradient too."""
-        deviation = self.model.unpack(self.values).recruitment_deviation[0]
-        if np.isclose(self.state.numbers[0, 0], FEWEST_RECRUITS * np.exp(deviation)):
-            return "the stock cannot sustain the initial F (initial.f)"
-        if self.on_bound[self._is_log_r0].any():
-            return "the size of the stock (log_r0) is set by its bound, and not by the data"
-        if self.log_r0_se > _LOST_SCALE:
-            return "the data do not determine the size of the stock (log_r0)"
-        return None
 
-    @property
-    def _is_log_r0(self) -> Array:
-        return self.model.parameters.free == self.model.parameters.position("log_r0")
+def lost_scale(model: Model, estimates: Floats, state: State, covariance: Floats) -> str | None:
+    """Why the stock's size means nothing. One that runs off to infinity has a tiny gradient too."""
+    deviation = model.unpack(model.parameters.expand(estimates)).recruitment_deviation[0]
+    if np.isclose(state.numbers[0, 0], FEWEST_RECRUITS * np.exp(deviation)):
+        return "the stock cannot sustain the initial F (initial.f)"
+    if on_bounds(model, estimates)[_is_log_r0(model)].any():
+        return "the size of the stock (log_r0) is set by its bound, and not by the data"
+    if log_r0_se(model, covariance) > _LOST_SCALE:
+        return "the data do not determine the size of the stock (log_r0)"
+    return None
 
-    @property
-    def log_r0_se(self) -> float:
-        """0 if it is fixed."""
-        assert self.covariance is not None
-        return float(np.diag(self.covariance)[self._is_log_r0].sum() ** 0.5)
+
+def log_r0_se(model: Model, covariance: Floats) -> float:
+    """0 if it is fixed."""
+    return float(np.diag(covariance)[_is_log_r0(model)].sum() ** 0.5)
+
+
+def _is_log_r0(model: Model) -> Array:
+    return model.parameters.free == model.parameters.position("log_r0")
 
 
 def bounds(model: Model) -> tuple[Floats, Floats]:
