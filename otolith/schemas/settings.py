@@ -3,7 +3,8 @@
 import copy
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, Self, TypeVar
+from functools import cache
+from typing import Annotated, Any, Self, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -103,7 +104,7 @@ def parse_settings(
     `under` is the key of `data` itself in that file.
     """
     try:
-        return TypeAdapter(kind).validate_python(data)
+        return cast(T, _validator(kind).validate_python(data))
     except ValidationError as failure:
         problems = []
         for error in failure.errors():
@@ -113,6 +114,7 @@ def parse_settings(
         raise SettingsError(*dict.fromkeys(problems)) from None
 
 
+_validator: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)  # 0.2 s each for a project
 _MISSING = "this setting is required. Add it."
 
 
