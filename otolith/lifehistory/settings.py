@@ -32,12 +32,18 @@ _WORDS = {
 class Part(Settings):
     """One part of a life history."""
 
-    source: str | None = None
-    """A source of kind `samples` to fit it to, or of kind `table` to take a `column` from."""
+    source: str | Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """A source of kind `samples` to fit it to, or a list of them whose fish are taken together;
+    or a source of kind `table` to take a `column` from."""
     filters: tuple[Filter, ...] = ()
-    """Which of the source's records to keep."""
+    """Which records to keep, in each source."""
     why: Why | None = None
     """The reason, or where the values come from."""
+
+    @property
+    def sources(self) -> list[str]:
+        named = [self.source] if isinstance(self.source, str) else self.source or ()
+        return list(dict.fromkeys(named))
 
     def _refuse(self, keys: set[str], reason: str) -> None:
         if given := sorted(self.model_fields_set & keys):
@@ -64,8 +70,8 @@ class AtAge(Part):
     def _one_origin(self) -> Self:
         if self.values is not None:
             self._refuse({"source", "column", "filters"}, "the values are given")
-        elif self.column is not None and self.source is None:
-            raise ValueError("give the source that has the column")
+        elif self.column is not None and len(self.sources) != 1:
+            raise ValueError("give the one source that has the column")
         if self.tabulated:
             own = set(type(self).model_fields) - set(AtAge.model_fields) - self.with_values
             self._refuse(own, "the values are given")
@@ -111,7 +117,8 @@ class Growth(Part):
     weighting: Literal["equal", "inverse_sample_size"] = "equal"
     """`inverse_sample_size` weights each fish by one over the number of its calendar age."""
     compare_by: tuple[str, ...] = ()
-    """Columns such as `sex`. A curve is also fitted for each value, for the report alone."""
+    """Columns such as `sex`, or `source` if there are several. A curve is also fitted for each
+    value, for the report alone."""
 
     @property
     def spread(self) -> Literal["constant", "cv", "sqrt"]:
@@ -290,7 +297,7 @@ class Mortality(AtAge):
 class LifeHistory(Settings):
     """Size, maturity and natural mortality at age."""
 
-    age_offset: Annotated[float, Field(ge=0, le=1)] = 0.5
+    age_offset: Annotated[float, Field(ge=-0.5, le=1)] = 0.5
     """What is added to each age to take its size from a growth curve: 0.5 is mid-year."""
     growth: Growth | None = None
     """Growth in the population."""
@@ -331,6 +338,8 @@ class AgeingError(Part):
     """The chance of each read age: fitted to `readings`, given as a CV or SDs, or a `table` with
     a column `read_age` and one for each true age, headed `true_1`, `true_2` and so on."""
 
+    source: str | None = None
+    """A source of kind `readings` to fit it to, or of kind `table` that holds the matrix."""
     cv: PositiveFloat | None = None
     """A given CV: the SD is this times the age, or times 1 at age 0."""
     sds: tuple[PositiveFloat, ...] | None = None

@@ -86,8 +86,61 @@ def test_every_part_is_recovered_from_samples_under_a_size_limit(build):
         np.testing.assert_allclose(table[column], truth, rtol=within, err_msg=column)
     assert table["landed_weight_kg"][1] > 1.2 * table["weight_kg"][1]  # the limit is left in
     parameters = made.details["life_history_parameters"]
-    assert set(parameters.filter(part="growth")["group"]) == {"all", "sex F", "sex M"}
+    assert set(parameters.filter(part="growth")["group"]) == {"all", "female", "male"}
     assert parameters.filter(part="female_growth", parameter="t0").row(0)[3:5] == (-0.6, None)
+
+
+def test_growth_from_two_sources_is_that_of_their_fish_together(build):
+    fish = simulated(600)
+    survey, landed = (fish.filter(sector=each) for each in ("survey", "fishery"))
+    made = build(
+        STOCK
+        + SOURCE
+        + """[sources.survey]
+        kind = "samples"
+        path = "survey.csv"
+        length_unit = "cm"
+        length_type = "fork"
+        columns.length = "FL"
+        [life_history]
+        growth = { source = ["fish", "survey"], sd = "cv", compare_by = ["source"] }""",
+        {
+            "fish.csv": landed.write_csv(),
+            "survey.csv": survey.select("age", "month", FL=pl.col("length") / 10).write_csv(),
+        },
+    )
+    together = fish.with_columns(
+        fractional_age=pl.col("age") + (pl.col("month") - 0.5) / 12,
+        min_size=pl.when(sector="fishery").then(304.8),
+    )
+    wanted = fit_growth(together, Growth(source="fish", sd="cv"), Ledger()).estimates
+    found = made.details["life_history_parameters"]
+    assert dict(found.filter(group="all")["parameter", "estimate"].rows()) == pytest.approx(wanted)
+    assert found.filter(group="survey")["n_fish"][0] == survey.height
+
+
+def test_doubtful_settings_are_pointed_out(build):
+    made = build(
+        STOCK
+        + SOURCE
+        + """birthday = { month = 4 }
+        [life_history]
+        growth.source = "fish"
+        weight_length = { a = 1e-5, b = 3, unit = "kg", length_unit = "mm" }
+        weight = { values = 1, unit = "kg" }""",
+        {"fish.csv": simulated(300).write_csv()},
+    )
+    said = dict(made.ledger.table().drop_nulls("rule")["rule", "message"].rows())
+    assert "Set age_offset = 0.25 for mid-year" in said["age offset"]
+    assert "is 1e+03, where most fishes have about 1" in said["weight and length"]
+    assert said["given size"].startswith("weight is given as values")
+
+
+def test_large_fish_of_age_0_are_named():
+    fish = simulated(1000).select("length", age=pl.col("age") + pl.col("month") / 12)
+    unaged = pl.DataFrame({"length": [500.0, 520, 540, 560], "age": 0.0})
+    (warning,) = tables.growth(pl.concat([unaged, fish]), age="age", length="length").warnings
+    assert "4 fish are over 4 SDs from the curve" in warning and "(age 0, length 560)" in warning
 
 
 def test_errors_of_a_weighted_fit_match_its_spread_over_samples():

@@ -43,11 +43,10 @@ def fractional_age(records: Records, source: SamplesSource, age: str) -> str:
     A fish with no day is placed in the middle of its month, and one with no month in mid-year.
     """
     born = source.birthday or Birthday(month=1)
-    start = (date(2001, born.month, born.day) - date(2001, 1, 1)).days / 365
     day = _day(records)
     part = (
         f"coalesce(({day} - make_date(year({day}), {born.month}, {born.day})) / 365.25, "
-        f"coalesce((month - 0.5) / 12, 0.5) - {literal(start)})"
+        f"coalesce((month - 0.5) / 12, 0.5) - {literal(born.part_of_year)})"
     )
     return (
         f"coalesce(fractional_age, {age} + CASE WHEN {age} = floor({age}) THEN {part} ELSE 0 END)"
@@ -56,10 +55,7 @@ def fractional_age(records: Records, source: SamplesSource, age: str) -> str:
 
 def size_limit(records: Records, source: SamplesSource, lengths: Lengths) -> str:
     """SQL: the limit in force, in the unit and type of the fish's converted length."""
-    if source.length_type and source.length_type not in (lengths.type, *lengths.lines):
-        given = "NULL::DOUBLE"  # no fish has only such a length
-    else:
-        given = lengths.convert(f"(nullif(min_size, 0) * {lengths.scale})", source.length_type)
+    given = _given_limit(records, source, lengths)
     if not source.size_limits:
         return given
     key = f"sources.{records.name}.size_limits"
@@ -82,6 +78,21 @@ def size_limit(records: Records, source: SamplesSource, lengths: Lengths) -> str
         size = literal(limit.length * factor(limit.unit, lengths.unit))
         cases.append(f"WHEN {' AND '.join(tests)} THEN {lengths.convert(size, limit.type)}")
     return f"coalesce({given}, CASE {' '.join(cases)} END)"
+
+
+def _given_limit(records: Records, source: SamplesSource, lengths: Lengths) -> str:
+    """SQL: the column `min_size`, which is of the same unit and type as its row's `length`."""
+    size, cases = f"(nullif(min_size, 0) * {lengths.scale})", []
+    rows = [(kind, f"length IS NOT NULL AND ({test})") for kind, test in lengths.types.items()]
+    for kind, test in [*rows, (source.length_type, "length IS NULL")]:
+        if kind in (None, lengths.type, *lengths.lines):
+            cases.append(f" WHEN {test} THEN {lengths.convert(size, kind)}")
+        elif place := records.first(f"{test} AND min_size > 0"):
+            raise SettingsError(
+                f"sources.{records.name}: {place} has a min_size in {kind} length. Add a "
+                f"conversion from {kind} to {lengths.type} length."
+            )
+    return f"CASE WHEN false THEN NULL::DOUBLE{''.join(cases)} END"
 
 
 def _check_days(records: Records) -> None:

@@ -78,10 +78,11 @@ def decoded(records: Records, column: Literal["sex", "maturity", "disposition"])
     meanings = {code.strip().upper(): name for name, codes in order for code in codes}
     found = records.query(f"SELECT DISTINCT {column} FROM records ORDER BY 1")[column].drop_nulls()
     if unlisted := [code for code in found if code.strip().upper() not in meanings]:
+        lists = f"{{ {' = [...], '.join(name for name, _ in classes)} = [...] }}"
         raise DataError(
             f'{records.first(f"{column} IN ({literals(unlisted)})")}: "{column}" is '
-            f"{quoted(unlisted, 30)}, which the settings do not list.\nGive the source {key} = "
-            f"{{ {' = [...], '.join(name for name, _ in classes)} = [...] }}, with each in a list."
+            f"{quoted(unlisted, 30)}, which the settings do not list.\nPut each in a list: "
+            f"{plausibility.setting(records, key, lists)}."
         )
     cases = "".join(
         f" WHEN {column} = {literal(code)} THEN {literal(meanings[code.strip().upper()])}"

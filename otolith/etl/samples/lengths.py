@@ -39,6 +39,8 @@ class Lengths:
     """SQL for each type that some fish has, in `unit`."""
     lines: dict[LengthType, tuple[float, float]]
     """The intercept and slope that turn each other type into `type`."""
+    types: dict[LengthType | None, str]
+    """For each type in the column `length`, SQL that is true on its rows."""
 
     @property
     def sql(self) -> str:
@@ -84,12 +86,13 @@ def read_lengths(
         for each, columns in parts.items()
     }
     kind = kind or _only(list(measured), "type", records)  # type: ignore[assignment]
+    types = {each: kinds[each] for each in (None, *TYPES) if each in kinds}
     lines = {}
     for conversion in source.conversions:
         if kind in (conversion.from_, conversion.to):
             other = conversion.from_ if conversion.to == kind else conversion.to
             lines[other] = _line(records, source, conversion, measured, unit, other)
-    lengths = Lengths(unit, kind, scale, measured, lines)
+    lengths = Lengths(unit, kind, scale, measured, lines, types)
     _refuse_unconverted(records, lengths)
     return lengths
 

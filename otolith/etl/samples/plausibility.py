@@ -7,6 +7,7 @@ from otolith.etl.records import Records
 from otolith.etl.samples.sources import ConditionScreen
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
+from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import counted, listing
 from otolith.sql.engine import literal
 
@@ -22,7 +23,7 @@ def refuse_outside(records: Records, length: str, shortest: float, longest: floa
     outside = f"{length} NOT BETWEEN {literal(shortest)} AND {literal(longest)}"
     if rows := _rows(records, outside, length):
         raise DataError(
-            f"{rows}: the length is outside the length_range of [sources.{records.name}]. "
+            f"{rows}: the length is outside the length_range of {records.label}. "
             "Correct those rows, or set them aside with a filter."
         )
 
@@ -35,7 +36,8 @@ def refuse_mixed_units(records: Records, length: str, condition: str) -> None:
     low, high = _CREDIBLE_CONDITION
     counts = records.query(
         f"""SELECT round(ln({length}) * 50) / 50 AS size, count(*) AS fish,
-            count(*) FILTER (coalesce(age, rings) < 1 OR {condition} BETWEEN {low} AND {high})
+            count(*) FILTER (
+                coalesce(age, rings, fractional_age) < 1 OR {condition} BETWEEN {low} AND {high})
         FROM records WHERE {length} > 0 GROUP BY 1 ORDER BY 1"""
     )
     size, fish, vouched = (column.to_numpy() for column in counts)
@@ -50,7 +52,7 @@ def refuse_mixed_units(records: Records, length: str, condition: str) -> None:
         f"{_rows(records, fewer, length)}: the length is about ten times "
         f"{'less' if small_are_fewer else 'more'} than the rest, so the column seems to mix mm "
         "and cm.\nCorrect those rows, or add a column length_unit. If the lengths are right, "
-        "give the source a length_range = [SHORTEST, LONGEST] that holds them."
+        f"state their range: {setting(records, 'length_range', '[SHORTEST, LONGEST]')}."
     )
 
 
@@ -69,20 +71,23 @@ def _tenfold_split(size: np.ndarray, fish: np.ndarray, vouched: np.ndarray) -> i
     return max(splits, key=splits.__getitem__, default=None)
 
 
+def warn_of_units(condition: float, suspects: str, ledger: Ledger) -> None:
+    if not _CREDIBLE_CONDITION[0] <= condition <= _CREDIBLE_CONDITION[1]:
+        ledger.warn(
+            "weight and length",
+            f"the usual condition factor, 100 g / cm^3, is {condition:.3g}, where most fishes "
+            f"have about 1. Check {suspects}.",
+        )
+
+
 def warn_of_weights(records: Records, length: str, weight: str, condition: str) -> None:
     """Name the fish whose weight is far from a curve through the rest."""
     fish = records.query(
         f"SELECT ln({length}) AS x, ln({weight}) AS y, {condition} AS condition FROM records "
         f"WHERE {length} > 0 AND {weight} > 0"
     )
-    low, high = _CREDIBLE_CONDITION
-    usual = fish.select(pl.col("condition").median()).item()
-    if usual is not None and not low <= usual <= high:
-        records.ledger.warn(
-            "weight and length",
-            f"the usual condition factor, 100 g / cm^3, is {usual:.3g}, where most fishes have "
-            "about 1. Check length_unit and weight_unit.",
-        )
+    if (usual := fish.select(pl.col("condition").median()).item()) is not None:
+        warn_of_units(usual, "length_unit and weight_unit", records.ledger)
     x, y = fish["x"].to_numpy(), fish["y"].to_numpy()
     if x.size < 10 or np.ptp(x) == 0:
         return
@@ -96,10 +101,11 @@ def warn_of_weights(records: Records, length: str, weight: str, condition: str) 
     if (off > limit).any():
         ratio = f"{weight} / exp({literal(intercept)} + {literal(slope)} * ln({length}))"
         far = f"CASE WHEN {length} > 0 AND {weight} > 0 THEN abs(ln({ratio})) > {limit!r} END"
+        screen = setting(records, "condition_screen.why", '"Typing errors"')
         records.ledger.warn(
             "weight and length",
             f"{_rows(records, far, ratio, '{:.2g} times')}: the weight is far from the usual one "
-            "at that length. Correct those rows, or give the source a condition_screen.",
+            f"at that length. Correct those rows, or screen them: {screen}.",
         )
 
 
@@ -114,6 +120,13 @@ def condition_limits(
     lower, upper = quartiles
     reach = screen.interquartile_ranges * (upper - lower)
     return lower - reach, upper + reach
+
+
+def setting(records: Records, key: str, value: str) -> str:
+    """How to give the source a setting, in a project or in a command."""
+    if records.in_project:
+        return f"set {key} = {value} under {records.label}"
+    return f"give --read '{key}={value}'"
 
 
 def _rows(records: Records, where: str, value: str, form: str = "{:g}") -> str:

@@ -132,6 +132,10 @@ class Birthday(Settings):
         date(2001, self.month, self.day)
         return self
 
+    @property
+    def part_of_year(self) -> float:
+        return (date(2001, self.month, self.day) - date(2001, 1, 1)).days / 365
+
 
 class ConditionScreen(Settings):
     """Sets aside fish by condition factor, 100 grams / centimetres^3."""

@@ -11,14 +11,18 @@ from otolith.etl.records import Records
 from otolith.etl.samples.fish import decoded, of_legal_size, with_sex
 from otolith.lifehistory import relations
 from otolith.lifehistory.fitting import Curve
-from otolith.lifehistory.growth import fit_growth
+from otolith.lifehistory.growth import fit_growth, length_cv
 from otolith.lifehistory.ogives import fit_ogive
 from otolith.lifehistory.settings import Fecundity, Growth, Ogive, SexRatio, WeightLength
+from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
+from otolith.schemas.ledger import Ledger
+from otolith.schemas.wording import listing
 from otolith.sql.engine import identifier, literal
 
 Trait = Literal["mature", "female", "spawning"]
 Sex = Literal["female", "male"]
+_STRAY, _STRAYS_BY_CHANCE = 4, 1e-3  # real lengths have heavier tails than the normal's 6e-5
 _AGAINST = {"age": "age", "length": "length", "weight": "weight_kg"}
 
 
@@ -65,16 +69,35 @@ def growth_fish(records: Records, by: Iterable[str], *, truncate: bool) -> pl.Da
         records.ledger.assume("fractional age", message)
     records = of_legal_size(records) if truncate else records.derive(min_size="NULL::DOUBLE")
     records = records.derive(age="coalesce(age, fractional_age)")
-    return _fish(records, ["length"], "fractional_age", "age", "min_size", *by)
+    return _fish(records, ["length"], "fractional_age", "age", "min_size", *by, placed=True)
 
 
-def growth_from(fish: pl.DataFrame, settings: Growth, records: Records) -> Fitted:
+def growth_from(fish: pl.DataFrame, settings: Growth, ledger: Ledger) -> Fitted:
     limited = fish.height - fish["min_size"].null_count()
     spread = {"constant": "constant SD", "cv": "constant CV", "sqrt": "SD as the root of length"}
     words = ["von Bertalanffy", spread[settings.spread]]
     words += [f"truncated at the size limit of {limited:,} fish"] * bool(limited)
     words += ["inverse sample-size weights"] * (settings.weighting != "equal")
-    return Fitted(fit_growth(fish, settings, records.ledger), ", ".join(words))
+    return Fitted(fit_growth(fish, settings, ledger), ", ".join(words))
+
+
+def warn_of_strays(fish: pl.DataFrame, growth: Curve, ledger: Ledger) -> None:
+    """Name the fish that are far from the curve, as when an age of 0 stands for "not aged"."""
+    age, cv = fish["fractional_age"].to_numpy(), length_cv(growth)
+    if cv is None:
+        return
+    mean = growth.predict(age)
+    z = pl.Series("z", np.abs((fish["length"].to_numpy() / mean - 1) / cv(age)))
+    far = fish.with_columns(z).filter(pl.col("z") > _STRAY).unique([FILE, LINE])
+    if far.height > 2 + fish.height * _STRAYS_BY_CHANCE:
+        worst = far.sort("z", FILE, LINE, descending=[True, False, False]).head(3)
+        rows = worst.select(FILE, LINE, "fractional_age", "length").iter_rows()
+        places = (f"{file}, line {line} (age {x:.3g}, length {y:.4g})" for file, line, x, y in rows)
+        ledger.warn(
+            "growth",
+            f"{far.height:,} fish are over {_STRAY} SDs from the curve, above all "
+            f"{listing(places)}. Check their ages and lengths, or filter them out.",
+        )
 
 
 def weight_from(fish: pl.DataFrame, settings: WeightLength) -> Fitted:
@@ -129,12 +152,14 @@ def fecundity_from(fish: pl.DataFrame, settings: Fecundity) -> Fitted:
     return Fitted(curve, f"{settings.form} in {settings.against}", settings.against)
 
 
-def _fish(records: Records, needed: list[str], *others: str) -> pl.DataFrame:
+def _fish(records: Records, needed: list[str], *others: str, placed: bool = False) -> pl.DataFrame:
     """A row for each fish that has all that is `needed`. This closes the account."""
     for name in needed:
         what = name.removesuffix("_kg")
         records = records.where(f"{identifier(name)} IS NOT NULL", rule=f"no {what}")
-    fish = records.frame([*needed, *map(records.column, others), "frequency"])
+    fish = records.frame(
+        [*needed, *map(records.column, others), "frequency", *[FILE, LINE] * placed]
+    )
     if fish.is_empty():
         raise DataError(
             f"{records.name} has no fish with all that the fit needs. Check the columns' names "

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from otolith.etl.prepared import TableSource
-from otolith.etl.records import Records
+from otolith.etl.samples.fish import with_sex
+from otolith.etl.samples.plausibility import warn_of_units
 from otolith.lifehistory.fitting import Array
 from otolith.lifehistory.growth import given_growth
 from otolith.lifehistory.ogives import given_ogive
@@ -25,10 +26,12 @@ from otolith.project.life_history import fits
 from otolith.project.life_history.fits import Fitted
 from otolith.project.life_history.samples import SampleSources
 from otolith.schemas.errors import DataError, OtolithError, SettingsError
+from otolith.schemas.ledger import Ledger
 from otolith.schemas.product import Product
 from otolith.schemas.source import column_name
 from otolith.schemas.units import factor
-from otolith.schemas.wording import spans
+from otolith.schemas.wording import listing, spans
+from otolith.sql.engine import literal
 
 OGIVES: dict[str, tuple[fits.Trait, fits.Sex | None]] = {
     "proportion_female": ("female", None),
@@ -52,9 +55,10 @@ class Parts:
         if isinstance(part, AtAge) and part.tabulated:
             self.values[name] = self._tabulated(name, part)
         elif not isinstance(part, Mortality):
-            self.note(name, self._fitted(name, part) if part.source else self._given(part))
+            found = self._fitted(name, part, ledger) if part.source else self._given(part, ledger)
+            self.note(name, found)
         if part.why:
-            origin = f"From {part.source}." if part.source else "As the settings give it."
+            origin = f"From {listing(part.sources)}." if part.source else "As the settings give it."
             ledger.assume(name.replace("_", " "), origin, why=part.why)
 
     def note(self, name: str, fitted: Fitted, group: str = "all") -> None:
@@ -67,7 +71,7 @@ class Parts:
             details["life_history_points"] = fitted.points().select(*whose, against, pl.all())
         self.details.append(Product(details=details))
 
-    def _given(self, part: Part) -> Fitted:
+    def _given(self, part: Part, ledger: Ledger) -> Fitted:
         if isinstance(part, Growth):
             return Fitted(given_growth(part), "von Bertalanffy, given")
         if isinstance(part, Ogive):
@@ -76,40 +80,59 @@ class Parts:
             curve = given_relation(part.form, part.a or 0, part.b or 0)
             return Fitted(curve, f"{part.form} in {part.against}, given", part.against)
         assert isinstance(part, WeightLength)
+        kg_at_30_cm = float(given_weight(part, "cm").predict(np.array(30.0)))
+        warn_of_units(1e5 * kg_at_30_cm / 30**3, "unit and length_unit", ledger)
         return Fitted(given_weight(part, self.sources.inputs.stock.length_unit), "given", "length")
 
-    def _fitted(self, name: str, part: Part) -> Fitted:
+    def _fitted(self, name: str, part: Part, ledger: Ledger) -> Fitted:
         if getattr(part, "against", "length") == "length":
             self.sources.need_length_terms()
-        records = self.sources.fish(str(part.source), f"life_history/{name}", part.filters)
+        fish = pl.concat(
+            (self._fish(name, part, source) for source in part.sources), how="diagonal_relaxed"
+        )
         if isinstance(part, Growth):
-            return self._growth(name, part, records)
+            return self._growth(name, part, fish, ledger)
+        if isinstance(part, Ogive):
+            return fits.ogive_from(fish, part)
+        if isinstance(part, Fecundity):
+            return fits.fecundity_from(fish, part)
+        assert isinstance(part, WeightLength)
+        return fits.weight_from(fish, part)
+
+    def _fish(self, name: str, part: Part, source: str) -> pl.DataFrame:
+        records = self.sources.fish(source, f"life_history/{name}", part.filters)
+        if isinstance(part, Growth):
+            by = [column_name(column) for column in part.compare_by]
+            if name == "female_growth":
+                records = fits.of_sex(records, "female")
+            elif "sex" in by:
+                records = with_sex(records)
+            records = records.derive(source=literal(source)) if part.sources[1:] else records
+            truncate = name != "landed_growth" if part.truncate is None else part.truncate
+            return fits.growth_fish(records, by, truncate=truncate)
         if isinstance(part, Ogive):
             trait, sex = OGIVES[name]
-            records = fits.of_sex(records, sex) if sex else records
-            return fits.ogive_from(fits.ogive_fish(records, part, trait), part)
+            return fits.ogive_fish(fits.of_sex(records, sex) if sex else records, part, trait)
         if getattr(part, "against", "weight") == "weight" and not records.has("weight_kg"):
-            raise SettingsError(
-                f"name the `weight` of [sources.{part.source}], and its weight_unit."
-            )
+            raise SettingsError(f"name the `weight` of [sources.{source}], and its weight_unit.")
         if isinstance(part, Fecundity):
-            return fits.fecundity_from(fits.fecundity_fish(records, part), part)
-        assert isinstance(part, WeightLength)
-        return fits.weight_from(fits.weight_fish(records.derive(weight="weight_kg")), part)
+            return fits.fecundity_fish(records, part)
+        return fits.weight_fish(records.derive(weight="weight_kg"))
 
-    def _growth(self, name: str, part: Growth, records: Records) -> Fitted:
-        records = fits.of_sex(records, "female") if name == "female_growth" else records
-        truncate = name != "landed_growth" if part.truncate is None else part.truncate
-        by = [column_name(column) for column in part.compare_by]
-        fish = fits.growth_fish(records, by, truncate=truncate)
-        self.curves[name] = fits.growth_from(fish, part, records)
-        for column in by:
+    def _growth(self, name: str, part: Growth, fish: pl.DataFrame, ledger: Ledger) -> Fitted:
+        self.curves[name] = fits.growth_from(fish, part, ledger)
+        fits.warn_of_strays(fish, self.curves[name].curve, ledger)
+        for column in map(column_name, part.compare_by):
             groups = fish.drop_nulls(column).sort(column).partition_by(column, as_dict=True)
             for (value,), own in groups.items():
+                group = str(value) if column in ("sex", "source") else f"{column} {value}"
                 try:
-                    self.note(name, fits.growth_from(own, part, records), f"{column} {value}")
+                    fitted = fits.growth_from(
+                        own, part, ledger.about(product=f"{ledger.product}/{group}")
+                    )
+                    self.note(name, fitted, group)
                 except OtolithError as error:
-                    records.ledger.warn("growth", f"no curve for {column} {value}: {error}")
+                    ledger.warn("growth", f"no curve for {group}: {error}")
         return self.curves[name]
 
     def _tabulated(self, name: str, part: AtAge) -> Array:
@@ -117,21 +140,21 @@ class Parts:
         ages, scale = inputs.stock.all_ages, 1.0
         if isinstance(part, WeightAtAge):
             scale = factor(part.unit, "kg")
-        if part.source is None or part.column is None:
+        if part.column is None:
             if isinstance(part.values, tuple) and len(part.values) != len(ages):
                 raise SettingsError(
                     f"there are {len(part.values)} values for the {len(ages)} ages "
                     f"{spans(ages)}. Give one for each age, or a single number."
                 )
             return np.full(len(ages), np.multiply(part.values or 0, scale))
-        records = inputs.records(part.source, f"life_history/{name}", TableSource)
+        records = inputs.records(part.sources[0], f"life_history/{name}", TableSource)
         records = records.filtered(part.filters)
         age, column = records.column("age", number=True), records.column(part.column, number=True)
         wanted = pl.col(age).is_in([float(each) for each in ages]) & pl.col(column).is_not_null()
         rows = records.ledger.keep(records.frame([age, column]), wanted, rule="other ages")
         if wrong := [each for each in ages if (rows[age] == each).sum() != 1]:
             raise DataError(
-                f'"{part.column}" of {part.source} needs exactly one value at each of the '
+                f'"{part.column}" of {records.name} needs exactly one value at each of the '
                 f"stock's ages, and has none or several at {spans(wrong)}. Correct the file."
             )
         records.ledger.use(rows)

@@ -5,21 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from otolith.etl.samples.sources import Birthday
 from otolith.lifehistory.fitting import Array, Curve
 from otolith.lifehistory.growth import length_at_age, length_cv
 from otolith.lifehistory.mortality import ByAge, Sizes, mortality
-from otolith.lifehistory.settings import (
-    AtAge,
-    Batches,
-    LifeHistory,
-    Mortality,
-)
+from otolith.lifehistory.settings import AtAge, Batches, LifeHistory, Mortality
 from otolith.project.inputs import Inputs
 from otolith.project.life_history.fits import Fitted
 from otolith.project.life_history.parts import OGIVES, Parts
 from otolith.project.life_history.samples import headed
 from otolith.schemas.errors import SettingsError
 
+_SIZES = {
+    "growth": ("length", "weight"),
+    "female_growth": ("female_weight",),
+    "landed_growth": ("landed_weight",),
+}
 _NOT_OF_FEMALES = ("proportion_female", "maturity_male")
 
 
@@ -46,7 +47,29 @@ class Schedule:
             if (part := getattr(self.settings, name)) is not None:
                 with headed(f"life_history/{name}"):
                     values[name] = self._at_age(name, part, ages)
+        self._note_what_growth_gives()
         return pl.DataFrame({"age": ages.astype(int), **values})
+
+    def _note_what_growth_gives(self) -> None:
+        for name, sizes in _SIZES.items():
+            if (growth := getattr(self.settings, name)) is None:
+                continue
+            product = f"life_history/{name}"
+            ledger = self.inputs.ledger.about(product=product)
+            for size in (size for size in sizes if size in self.parts.values):
+                ledger.assume(
+                    "given size", f"{size} is given as values, so {name} does not set it."
+                )
+            for source in growth.sources:
+                born = getattr(self.inputs.source(source, product), "birthday", None)
+                born = (born or Birthday(month=1)).part_of_year
+                if born and "age_offset" not in self.settings.model_fields_set:
+                    ledger.warn(
+                        "age offset",
+                        f"ages in {source} count from its birthday, so the size at age + 0.5 is "
+                        f"not that of mid-year. Set age_offset = {0.5 - born:.2f} for mid-year, "
+                        "or 0.5 to keep it.",
+                    )
 
     def _at_age(self, name: str, part: AtAge, ages: Array) -> Array:
         if isinstance(part, Mortality):

@@ -97,9 +97,13 @@ def growth(
     columns = {"fractional_age": age, "length": length, "min_size": min_size}
     with _fish(data, columns, by, keep, read) as (records, groups):
         fish = fits.growth_fish(records, groups, truncate=part.truncate is not False)
-    return _by_group(
-        fish, groups, lambda own: fits.growth_from(own, part, records), records, age, length
-    )
+
+    def fit(own: pl.DataFrame) -> Fitted:
+        fitted = fits.growth_from(own, part, records.ledger)
+        fits.warn_of_strays(own, fitted.curve, records.ledger)
+        return fitted
+
+    return _by_group(fish, groups, fit, records, age, length)
 
 
 def weight_length(

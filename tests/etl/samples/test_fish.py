@@ -64,6 +64,7 @@ def test_mm_and_cm_in_one_column_show_the_rows(fish, wrong):
 def test_small_fish_are_believed_if_young_or_within_a_stated_range(fish):
     adults = "".join(f"{length},3\n" for length in range(300, 500, 5))
     assert fish(f"length,age\n{adults}38,0\n41,0\n", **MM).table.height == 42
+    assert fish(f"length,fractional_age\n{adults}38,0.2\n", **MM).plot().axes[0].patches
     assert fish(f"length,age\n{adults}38,\n", length_range=(20, 900), **MM).table.height == 41
     with pytest.raises(DataError, match=r"line 42 \(38\): the length is outside"):
         fish(f"length,age\n{adults}38,\n", length_range=(100, 900), **MM)
@@ -94,6 +95,15 @@ def test_calendar_and_fractional_age(fish):
     wanted = [3 - part, 2 - part, 2 + part, None, part]
     assert result.table["fractional_age"].to_list() == pytest.approx(wanted)
     assert "1 fish with rings lack the edge" in result.warnings[0]
+
+
+def test_a_limit_in_the_file_is_converted_as_its_own_row_is(fish):
+    how = {"to_type": "fork", "length_unit": "mm"}
+    line = {"from": "total", "to": "fork", "intercept": 0, "slope": 0.9}
+    text = "length,length_type,min_size\n300,FL,200\n300,TL,200\n300,TL,0\n"
+    assert fish(text, conversions=[line], **how).table["min_size"].to_list() == [200, 180, None]
+    with pytest.raises(SettingsError, match="line 2 has a min_size in total length"):
+        fish("length,fork_length,min_size\n300,270,200\n", length_type="total", **how)
 
 
 def test_the_size_limit_in_force_on_the_day(fish):
