@@ -139,6 +139,8 @@ class Records:
                 most=50,
             )
             share = ""
+            gears = ", ".join(map(literal, unclaimed["gear"].drop_nulls().unique().sort()[:3]))
+            example = f', as filters = [{{ keep = "gear NOT IN ({gears})", why = "..." }}]'
             if "unassigned" in type(self.source).model_fields:
                 share = (
                     ' To share it among fleets, give unassigned = { gears = [...], why = "..." }.'
@@ -146,8 +148,8 @@ class Records:
             raise DataError(
                 f"{self.label}: no fleet is named or has the gear {codes}.\n"
                 "Add each code to gears = [...] under its [fleets.NAME], or set it aside with a "
-                'filter. If the source is all one fleet, give it constants = { fleet = "NAME" }.'
-                + share
+                f"filter{example * bool(gears)}. If the source is all one fleet, give it "
+                'constants = { fleet = "NAME" }.' + share
             )
         # Exact spellings, so that the scan of millions of records compares and no more.
         cases = " ".join(

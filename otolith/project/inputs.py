@@ -54,7 +54,8 @@ class Inputs:
         if name not in self.fleets:
             raise SettingsError(
                 f'{product}: there is no fleet "{name}". {nearest(name, self.fleets)} '
-                f"To add it, write [fleets.{name}]."
+                f'Give fleet = "NAME", or add it as [fleets.{name}], with kind = "survey" if it '
+                "is one."
             )
         return self.fleets[name]
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from otolith.etl.catalogue import only_select
 from otolith.package.contents import Package, series_name
+from otolith.project.compositions.tracing import composition_steps
 from otolith.project.querying import opened, output_folder
 from otolith.report.results import Results
 from otolith.schemas.contract import FILE, LINE
@@ -74,8 +75,9 @@ def trace(out: str | PathLike[str], table: str, /, **cell: Any) -> Trace:
         ]
     none = pl.DataFrame(schema={"source": pl.String, "file": pl.String, "line": pl.Int64})
     edits = pl.DataFrame({"message": results.package.warnings}, schema={"message": pl.String})
+    weighting = composition_steps(results, table, rows, years)
     ledger = pl.concat(
-        [edits.with_columns(action=pl.lit("warning")), loading, ledger], how="diagonal"
+        [edits.with_columns(action=pl.lit("warning")), loading, ledger, weighting], how="diagonal"
     )
     return Trace(
         rows,
