@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from importlib import import_module
 from pkgutil import iter_modules
 from typing import Annotated
@@ -12,7 +13,7 @@ from typing import Annotated
 import typer
 
 from otolith.cli import commands
-from otolith.schemas.errors import OtolithError
+from otolith.schemas.errors import OtolithError, OtolithWarning
 from otolith.version import __version__
 
 _ORDER = (
@@ -62,7 +63,9 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a Windows log file may not hold every name
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="otolith")
+        # Each command prints its own warnings.
+        with warnings.catch_warnings(action="ignore", category=OtolithWarning):
+            app(arguments, prog_name="otolith")
     except OtolithError as error:
         typer.echo(str(error), err=True)
         sys.exit(error.exit_code)

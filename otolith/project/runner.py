@@ -1,6 +1,7 @@
 """`run` and `check`: the main job, and its dry run."""
 
 import json
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -25,7 +26,7 @@ from otolith.project.file import ProjectFile, content_hash, read_project
 from otolith.project.preparation import Prepared, Progress, find_sources, prepare
 from otolith.project.summary import summarize
 from otolith.report.results import LEDGER, SUMMARY, Results
-from otolith.schemas.errors import FitError, OutputError
+from otolith.schemas.errors import FitError, OtolithWarning, OutputError
 from otolith.schemas.settings import Overrides
 from otolith.schemas.wording import listing
 from otolith.version import __version__
@@ -85,7 +86,7 @@ def run(
     key = content_hash([__version__, file.sha256, file.unreviewed, hashes(sources.files), fit])
     recover(folder)
     if not (force or sources.failed) and (summary := _up_to_date(folder, key)):
-        return Run(folder, summary, unchanged=True)
+        return _aloud(Run(folder, summary, unchanged=True))
     with publishing(folder, kind="run", wait=wait) as staged:
         if not force:
             _protect_edits(folder / "package")
@@ -95,7 +96,7 @@ def run(
         summary = _write_results(file, prepared, staged, progress, key=key, fit=fit)
         progress("Writing the report")
         _write_report(staged, folder)
-    return Run(folder, summary)
+    return _aloud(Run(folder, summary))
 
 
 def check(
@@ -114,6 +115,12 @@ def check(
 
         check_model(prepared.package, prepared.ledger.about(product="fit"))
     return prepared.ledger.warnings
+
+
+def _aloud(done: Run) -> Run:
+    for message in done.warnings:
+        warnings.warn(message, OtolithWarning, stacklevel=3)
+    return done
 
 
 def _quiet(step: str) -> None:
