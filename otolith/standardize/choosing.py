@@ -5,19 +5,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from otolith.schemas.errors import DataError
+from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.source import column_name
-from otolith.schemas.wording import counted, listing
+from otolith.schemas.wording import counted, listing, quoted
 from otolith.sql.filters import rows_meeting
 from otolith.standardize.design import Mask
-from otolith.standardize.sample import CATCH, EFFORT, is_confidential
+from otolith.standardize.factors import is_confidential
+from otolith.standardize.sample import CATCH, EFFORT
 from otolith.standardize.settings import (
     Guild,
     Keep,
     Quantiles,
     Standardization,
     StephensMacCall,
+    mentions,
+    plain,
 )
 from otolith.standardize.stephens_maccall import select_trips
 from otolith.standardize.trips import TRIP, Trips
@@ -34,6 +36,13 @@ class Funnel:
 
     def __init__(self, trips: Trips, settings: Standardization, ledger: Ledger) -> None:
         self._trips, self._settings, self.ledger = trips, settings, ledger
+        self._targets = [*map(plain, (*trips.targets, *settings.species, settings.catch))]
+        for name in settings.groups.keys() & settings.categories:
+            if own := [each for each in settings.groups[name] if plain(each) in self._targets]:
+                raise SettingsError(
+                    f'The group "{name}" has the target, {quoted(own)}, whose catch would then '
+                    "predict itself. Take it out of the group."
+                )
         effort: Any = pl.lit(1.0)
         for name in settings.effort or ():
             effort = effort * pl.when(pl.col(name) > 0).then(name)
@@ -91,8 +100,7 @@ class Funnel:
                     self.keep(in_guild, f"caught one of {listing(rule.species)}", rule.why)
                 case StephensMacCall():
                     self._stephens_maccall(rule)
-        cluster = [settings.cluster] if settings.cluster else []
-        for name in dict.fromkeys([*settings.variables, *settings.grouping, *cluster]):
+        for name in dict.fromkeys([*settings.variables, *settings.categories]):
             if self.records[name].has_nulls():
                 self._require(pl.col(name).is_not_null(), f"{name} missing")
 
@@ -106,7 +114,7 @@ class Funnel:
     def _meeting(self, rule: Keep) -> None:
         derived = {name: value for name, value in _DERIVED.items() if name not in self.records}
         records = self.records.with_columns(**derived)
-        used = [name for name in records.columns if rule.mentions(name)]
+        used = [name for name in records.columns if mentions(rule.keep, name)]
         private = [name for name in used if is_confidential(name, self._settings)]
         kept = rows_meeting(
             records.select(used or [CATCH]), rule.keep, dot_may_group=self._trips.dot_may_group
@@ -126,8 +134,7 @@ class Funnel:
     def _stephens_maccall(self, rule: StephensMacCall) -> None:
         for species in filter(None, (rule.species, rule.exclude)):
             self._trips.having(species, self.ledger)  # so that a misspelt one is reported
-        targets = [column_name(name) for name in (*self._settings.species, self._settings.catch)]
-        others = self._trips.caught.filter(~pl.col("species").is_in(targets))
+        others = self._trips.caught.filter(~pl.col("species").is_in(self._targets))
         positive = self.records[CATCH].to_numpy() > 0
         found = select_trips(self.records[TRIP], positive, others, rule)
         key = [name for name in self._settings.trip if name in self.records]
@@ -138,11 +145,12 @@ class Funnel:
             ),
         }
         positives = ", and all that caught the target," * rule.keep_positives
-        self.ledger.assume(
-            "Stephens-MacCall",
+        message = (
             f"Trips with a probability above {found.threshold:g}{positives} were kept, by a "
             f"regression on {counted(found.species.height, 'species', 'species')} with deviance "
-            f"{found.deviance:,.2f}.",
-            why=rule.why,
+            f"{found.deviance:,.2f}."
         )
+        if found.infinite:
+            message += f" Left out, as always or never with the target: {quoted(found.infinite)}."
+        self.ledger.assume("Stephens-MacCall", message, why=rule.why)
         self.keep(found.kept, "Stephens-MacCall", rule.why)

@@ -8,10 +8,10 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from otolith.schemas.errors import DataError
-from otolith.standardize.design import Array, Block, Design, loading
+from otolith.standardize.design import Array, Block, Codes, Design, crossed, identity
 from otolith.standardize.sample import Sample
 from otolith.standardize.settings import Term
 
@@ -80,25 +80,22 @@ class Coding:
         return Design.of(blocks, self.names)
 
     def _blocks(self, term: Term, records: Sample, mixtures: dict[str, Array]) -> Iterator[Block]:
-        codes, contrasts = np.zeros(len(records), np.intp), [sparse.eye_array(1)]
+        codes: Codes | None = None
+        rows: Any = np.ones((1, 1))
         for name in (name for name in term if name in self.counts):
-            contrast = self._contrast(name)
-            if name in mixtures:
-                contrast = sparse.csr_array(mixtures[name][None] @ contrast)
-            else:
+            counts = self.counts[name]
+            contrast = mixtures[name][None] if name in mixtures else identity(len(counts))
+            rows = crossed(rows, contrast[:, np.flatnonzero(counts)[1:]])
+            if name not in mixtures:
                 own = records.factors[name].codes
-                codes = own if len(contrasts) == 1 else codes * contrast.shape[0] + own
-            contrasts.append(contrast)
-        rows = loading(reduce(sparse.kron, contrasts))
+                codes = own if codes is None else codes * len(counts) + own
+        if codes is None:
+            codes = np.zeros(len(records), np.intp)
         bases = [records.covariates[name].basis for name in term if name not in self.counts]
         start, width = self.columns[term].start, rows.shape[1]
         for place, values in enumerate(product(*bases) if width else ()):
             columns = start + place * width + np.arange(width)
             yield Block(codes, rows, columns, reduce(np.multiply, values) if values else None)
-
-    def _contrast(self, factor: str) -> Any:
-        counts = self.counts[factor]
-        return sparse.eye_array(len(counts), format="csc")[:, np.flatnonzero(counts)[1:]]
 
     def _covariates_first(self, term: Term) -> list[str]:
         return sorted(term, key=lambda name: name in self.counts)

@@ -7,7 +7,7 @@ blocks, so its cost does not grow with the number of levels.
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -63,9 +63,7 @@ class Design:
     @classmethod
     def indicators(cls, codes: Codes, groups: int) -> "Design":
         """A column for each group."""
-        return cls(
-            (Block(codes, loading(sparse.eye_array(groups)), np.arange(groups)),), ("",) * groups
-        )
+        return cls((Block(codes, identity(groups), np.arange(groups)),), ("",) * groups)
 
     @property
     def height(self) -> int:
@@ -115,17 +113,25 @@ class Design:
     def cross(self, other: "Design", weights: Array) -> Array:
         """X'WY, where Y is another design of the same records."""
         result = np.zeros((self.width, other.width))
-        for (i, a), (j, b) in product(enumerate(self.blocks), enumerate(other.blocks)):
-            if other is self and j < i:
-                result[np.ix_(a.columns, b.columns)] = result[np.ix_(b.columns, a.columns)].T
-            else:
-                table = _tabulated(a, b, b.scaled(a.scaled(weights)))
-                result[np.ix_(a.columns, b.columns)] = (b.loading.T @ (a.loading.T @ table).T).T
+        for a, b in product(self.blocks, other.blocks):
+            result[a.columns[:, None], b.columns] = _loaded(a, b, _tabulated(a, b, weights))
         return result
 
     def gram(self, weights: Array) -> Array:
         """X'WX."""
-        return self.cross(self, weights)
+        result, margins = np.zeros((self.width, self.width)), {}
+        for a, b in combinations(self.blocks, 2):
+            table = _tabulated(a, b, weights)
+            result[a.columns[:, None], b.columns] = loaded = _loaded(a, b, table)
+            result[b.columns[:, None], a.columns] = loaded.T
+            if a.values is None and b.values is None:  # each margin saves a pass
+                margins[a], margins[b] = table.sum(axis=1), table.sum(axis=0)
+        for a in self.blocks:
+            if a not in margins:
+                margins[a] = np.bincount(a.codes, a.scaled(a.scaled(weights)), a.cells)
+            own = a.loading.T @ (a.loading * margins[a][:, None])
+            result[a.columns[:, None], a.columns] = own.toarray() if sparse.issparse(own) else own
+        return result
 
     def quadratic(self, matrix: Array) -> Array:
         """x'Mx for each record's row x, where M is symmetric."""
@@ -133,27 +139,43 @@ class Design:
         for i, a in enumerate(self.blocks):
             for b in self.blocks[i:]:
                 table = a.loading @ (b.loading @ matrix[np.ix_(b.columns, a.columns)]).T
-                table = table if a is b else 2 * table
-                total += b.scaled(a.scaled(table.ravel().take(a.codes * b.cells + b.codes)))
+                each = table.diagonal().take(a.codes) if a is b else (2 * table).take(_pairs(a, b))
+                total += b.scaled(a.scaled(each))
         return total
 
     def dense(self) -> Array:
         return self.times(np.eye(self.width))
 
 
-def loading(matrix: Any) -> Any:
-    """A sparse matrix in the form that is quickest at its size."""
-    return matrix.toarray() if matrix.shape[0] <= _MOST_CELLS else sparse.csr_array(matrix)
+def identity(cells: int) -> Any:
+    """A loading with a column for each cell, in the form that is quickest at its size."""
+    return np.eye(cells) if cells <= _MOST_CELLS else sparse.eye_array(cells, format="csr")
+
+
+def crossed(a: Any, b: Any) -> Any:
+    """The loading of two factors' interaction."""
+    if a.shape[0] * b.shape[0] <= _MOST_CELLS:
+        return np.kron(a, b)
+    return sparse.csr_array(sparse.kron(a, b))
 
 
 def _joined(a: Block, b: Block) -> Block:
     rows = np.hstack([np.repeat(a.loading, b.cells, axis=0), np.tile(b.loading, (a.cells, 1))])
-    codes = a.codes if b.cells == 1 else a.codes * b.cells + b.codes
+    codes = a.codes if b.cells == 1 else _pairs(a, b)
     return Block(codes, rows, np.concatenate([a.columns, b.columns]))
 
 
+def _pairs(a: Block, b: Block) -> Codes:
+    codes = a.codes * b.cells
+    codes += b.codes
+    return codes
+
+
 def _tabulated(a: Block, b: Block, weights: Array) -> Array:
-    if a.codes is b.codes and a.cells == b.cells:
-        return np.diag(np.bincount(a.codes, weights, a.cells)).astype(float, copy=False)
-    table = np.bincount(a.codes * b.cells + b.codes, weights, a.cells * b.cells)
+    table = np.bincount(_pairs(a, b), b.scaled(a.scaled(weights)), a.cells * b.cells)
     return table.astype(float, copy=False).reshape(a.cells, b.cells)
+
+
+def _loaded(a: Block, b: Block, table: Array) -> Array:
+    """From cells by cells to columns by columns."""
+    return np.asarray((b.loading.T @ (a.loading.T @ table).T).T)

@@ -1,18 +1,19 @@
 """The tables that reviewers ask for. None names a level of a confidential factor."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
 
 from otolith.schemas.errors import DataError, FitError
 from otolith.standardize.design import Array
+from otolith.standardize.factors import too_few
 from otolith.standardize.levels import with_enough_positives
 from otolith.standardize.lo import pennington
 from otolith.standardize.means import Means
 from otolith.standardize.parts import Part, fit_parts
-from otolith.standardize.residuals import qq_points, quantile_residuals, spread_by_level
+from otolith.standardize.residuals import by_record, qq_points, quantile_residuals, spread_by_level
 from otolith.standardize.sample import Sample
 from otolith.standardize.settings import COUNTS, POSITIVES_ONLY, YEAR, Terms
 from otolith.standardize.standardized import Standardized, estimates, fixed_factors
@@ -22,28 +23,42 @@ from otolith.standardize.term_selection import Trials, deviance_table
 class Diagnostics:
     """Each table is made only when asked for, since some need the model refitted."""
 
-    def __init__(self, index: Standardized) -> None:
+    def __init__(self, index: Standardized, contributors: Sequence[str] = ()) -> None:
+        """Cells with too few values of the columns `contributors` are marked `confidential`."""
         self._index, self._sample, self._parts = index, index.means.sample, index.means.parts
         self._settings = index.settings.model_copy(update={"engine": "sparse"})
+        self._contributors = index.records.select("year", *contributors)
+        self._shown = np.isin(self._sample.years, index.table["year"])
+        """For each level of year, whether it is left after the cut."""
 
     @property
     def tables(self) -> dict[str, Callable[[], pl.DataFrame]]:
         return {name: table.clone for name, table in self._index.choices.items()} | {
-            "nominal": self._nominal,
-            "sample_sizes": self._sample_sizes,
+            "nominal": lambda: self._cut(self._nominal()),
+            "sample_sizes": lambda: self._cut(self._sample_sizes()),
             "fit": self._fit,
             "coefficients": self._coefficients,
             "deviance": self._deviance,
             "families": self._families,
-            "residuals": self._each_residual,
-            "qq": lambda: qq_points(self._residuals),
-            "residuals_by_level": lambda: spread_by_level(self._residuals),
-            "steps": self._steps,
-            "influence": self._influence,
+            "residuals": lambda: self._of_residuals(by_record),
+            "qq": lambda: self._of_residuals(qq_points),
+            "residuals_by_level": self._residuals_by_level,
+            "steps": lambda: self._cut(self._steps()),
+            "influence": lambda: self._cut(self._influence()),
             "influence_summary": self._influence_summary,
-            "retrospective": self._retrospective,
+            "retrospective": lambda: self._cut(self._retrospective()),
             "covariance": self._covariance,
         }
+
+    @property
+    def confidential_years(self) -> list[int]:
+        """Those in which too few vessels or dealers had all of the catch."""
+        positives = self._contributors.filter(self._sample.positive)
+        years = positives.group_by("year").agg(**too_few(positives))
+        return years.filter("confidential")["year"].to_list() if "confidential" in years else []
+
+    def _cut(self, table: pl.DataFrame) -> pl.DataFrame:
+        return table.filter(pl.col("year").is_in(self._index.table["year"].implode()))
 
     def _nominal(self) -> pl.DataFrame:
         """Means with no model, before sparse levels went."""
@@ -68,22 +83,21 @@ class Diagnostics:
         return years.with_columns(pennington_mean=mean, pennington_se=np.sqrt(variance))
 
     def _sample_sizes(self) -> pl.DataFrame:
-        sample, tables = self._sample, []
-        for name in fixed_factors(sample, self._index.terms):
-            factor = sample.factors[name]
-            if factor.confidential:
-                continue
-            cell = factor.codes * len(sample.years) + sample.year.codes
-            n, positives = np.bincount(cell), np.bincount(cell, sample.positive).astype(np.int64)
-            cells = np.flatnonzero(n)
-            level, year = np.divmod(cells, len(sample.years))
-            sizes = {
-                "year": sample.years[year],
-                "term": name,
-                "level": np.array(factor.levels)[level],
-            }
-            tables.append(pl.DataFrame(sizes | {"n": n[cells], "n_positive": positives[cells]}))
-        return pl.concat(tables)
+        sample = self._sample
+        records = self._contributors.with_columns(positive=sample.positive)
+        counts = {
+            "n": pl.len().cast(pl.Int64),
+            "n_positive": pl.col("positive").sum().cast(pl.Int64),
+        }
+        return pl.concat(
+            records.group_by("year", level=sample.factors[name].labels)
+            .agg(**counts, **too_few(records))
+            .sort("level", "year")
+            .select("year", pl.lit(name).alias("term"), pl.exclude("year"))
+            .cast({"level": pl.String})
+            for name in fixed_factors(sample, self._index.terms)
+            if not sample.factors[name].confidential
+        )
 
     def _fit(self) -> pl.DataFrame:
         return pl.DataFrame(
@@ -139,15 +153,16 @@ class Diagnostics:
         )
 
     @cached_property
-    def _residuals(self) -> pl.DataFrame:
+    def _residuals(self) -> dict[Part, Array]:
         return quantile_residuals(self._parts, self._settings.seed)
 
-    def _each_residual(self) -> pl.DataFrame:
-        levels = pl.exclude("_part", "_residual", "year", "part", "residual").cast(pl.String)
-        year = pl.col("year").cast(pl.String).cast(pl.Int64)
-        return self._residuals.select(
-            pl.col("_part").alias("part"), year, levels, residual="_residual"
-        )
+    def _of_residuals(self, table: Callable[[Part, Array], pl.DataFrame]) -> pl.DataFrame:
+        return pl.concat((table(*each) for each in self._residuals.items()), how="diagonal")
+
+    def _residuals_by_level(self) -> pl.DataFrame:
+        table = self._of_residuals(partial(spread_by_level, contributors=self._contributors))
+        shown = self._index.table["year"].cast(pl.String).implode()
+        return table.filter((pl.col("term") != "year") | pl.col("level").is_in(shown))
 
     def _refitted(self, sample: Sample, terms: Terms) -> Means | None:
         """None if these records or terms cannot be fitted."""
@@ -164,15 +179,15 @@ class Diagnostics:
         for size, added in enumerate(order, start=1):
             held = {name: tuple(t for t in own if t in order[:size]) for name, own in terms.items()}
             means = self._index.means if held == terms else self._refitted(self._sample, held)
-            if means:
+            if means and (shown := self._shown[means.codes]).any():
                 estimate = estimates(means, self._settings)[means.codes]
                 last, place = means.parts[-1], means.parts[-1].fit.places[0]
                 effect = means.gradients[-1][:, place] @ last.fit.parameters[place]
                 step = {
                     "step": "year" if added == YEAR else f"with {':'.join(added)}",
                     "year": self._sample.years[means.codes],
-                    "value": estimate / estimate.mean(),
-                    "year_effect": np.exp(effect - effect.mean()),
+                    "value": estimate / estimate[shown].mean(),
+                    "year_effect": np.exp(effect - effect[shown].mean()),
                 }
                 tables.append(pl.DataFrame(step))
         return pl.concat(tables)
@@ -213,7 +228,7 @@ class Diagnostics:
             if kept.any() and (means := self._refitted(earlier.rows(kept), terms)):
                 peels[peel] = estimates(means, settings)
         shared = ~np.isnan(list(peels.values())).any(axis=0)
-        level = peels[0][shared].mean() / np.nanmean(peels[0])
+        level = peels[0][shared].mean() / np.nanmean(peels[0][self._shown])
         return pl.concat(
             pl.DataFrame(
                 {"peel": peel, "year": sample.years, "value": each * level / each[shared].mean()},

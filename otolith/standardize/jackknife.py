@@ -14,6 +14,7 @@ from otolith.schemas.errors import FitError
 from otolith.standardize.design import Array, Codes, Design, Mask
 from otolith.standardize.fit import LEFT_OUT
 from otolith.standardize.means import Means
+from otolith.standardize.parts import Part
 
 _CHUNK = 16_384
 _SURE = 0.01
@@ -52,10 +53,13 @@ class RecordShifts:
         total = sum(pull.design.totals(pull.step) @ pull.effects for pull in self._pulls)
         squares = np.zeros((len(self.means.codes),) * 2)
         for a, b in combinations_with_replacement(self._pulls, 2):
+            if a is b:
+                squares += a.effects.T @ a.design.gram(a.step**2) @ a.effects
+                continue
             in_a, in_b = b.rows[a.rows], a.rows[b.rows]
             cross = a.design.rows(in_a).cross(b.design.rows(in_b), a.step[in_a] * b.step[in_b])
             product = a.effects.T @ cross @ b.effects
-            squares += product if a is b else product + product.T
+            squares += product + product.T
         return np.asarray(total), squares
 
     def of(self, records: Codes, power: int = 1) -> Iterator[tuple[Codes, Array]]:
@@ -72,24 +76,36 @@ class RecordShifts:
                 total[has] += (effects_of(own) * pull.step[own, None]) ** power
             yield chunk, total
 
-
-class ClusterShifts:
-    """A cluster's shift is about the sum of its records'."""
-
-    def __init__(self, records: RecordShifts, clusters: Codes) -> None:
-        self.units, sample = clusters, records.means.sample
-        self.shifts = np.zeros((clusters.max() + 1, len(records.means.codes)))
-        for chunk, shifts in records.of(records.units):
+    def by_cluster(self, clusters: Codes) -> Array:
+        """The sum of each cluster's shifts."""
+        sums = np.zeros((clusters.max() + 1, len(self.means.codes)))
+        for chunk, shifts in self.of(self.units):
             present, codes = np.unique(clusters[chunk], return_inverse=True)
             members = sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
-            self.shifts[present] += members @ shifts
-        years = sample.year.codes[sample.positive]
-        shares = sparse.csr_array(
-            (1 / sample.year.counts(sample.positive)[years], (clusters[sample.positive], years)),
-            (len(self.shifts), len(sample.year.levels)),
-        )
-        self.reach: Array = shares.max(axis=1).toarray()
-        """Each cluster's largest share of a year's positive records: in effect, its leverage."""
+            sums[present] += members @ shifts
+        return sums
+
+
+class ClusterShifts:
+    """A cluster's shift is about the sum of its records', and more if it is much of a year."""
+
+    def __init__(self, records: RecordShifts, cluster: str) -> None:
+        means, sample = records.means, records.means.sample
+        self.units = clusters = sample.groups((cluster,))
+        self.shifts = records.by_cluster(clusters)
+        self.reach = np.zeros(len(self.shifts))
+        """In effect, its leverage: its largest share of any level's records, in any part."""
+        np.maximum.at(self.reach, clusters, records.reach)
+        for part in means.parts:
+            for name in part.coding.counts.keys() - {cluster}:
+                own, level, held = _holdings(clusters, part, name)
+                np.maximum.at(self.reach, own, held / part.coding.counts[name][level])
+        # Each record's shift allows for its own leverage, but not for that of its fellows.
+        own, year, held = _holdings(clusters, means.parts[-1], "year")
+        n = means.parts[-1].coding.counts["year"]
+        growth = np.ones((len(self.reach), len(n)))
+        growth[own, year] = (n[year] - 1) / np.maximum(n[year] - held, 1)
+        self.shifts *= growth[:, means.codes]
 
     def sums(self) -> tuple[Array, Array]:
         return self.shifts.sum(axis=0), self.shifts.T @ self.shifts
@@ -99,10 +115,17 @@ class ClusterShifts:
             yield clusters, self.shifts[clusters] ** power
 
 
-def jackknife(means: Means, clusters: Codes | None) -> Array:
+def _holdings(clusters: Codes, part: Part, factor: str) -> tuple[Codes, Codes, Array]:
+    """Each pair of a cluster and a level that a part has, and the number of its records."""
+    levels = part.coding.sample.factors[factor].codes
+    held = sparse.csr_array((np.ones(len(levels)), (clusters[part.rows], levels))).tocoo()
+    return held.row, held.col, held.data
+
+
+def jackknife(means: Means, cluster: str | None) -> Array:
     """(n - 1)/n sum_i (d_i - mean d)(d_i - mean d)', where d_i is the shift of unit i."""
     records = RecordShifts(means)
-    shifts = records if clusters is None else ClusterShifts(records, clusters)
+    shifts = ClusterShifts(records, cluster) if cluster else records
     n, (total, squares) = len(shifts.reach), shifts.sums()
     doubt = np.zeros(n)
     for units, sizes in shifts.of(np.flatnonzero(shifts.reach > _SURE), power=2):

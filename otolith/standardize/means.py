@@ -17,7 +17,7 @@ from otolith.schemas.wording import quoted
 from otolith.standardize.design import Array, Codes, Design
 from otolith.standardize.parts import Part
 from otolith.standardize.sample import Sample
-from otolith.standardize.settings import AreaWeights, Standardization
+from otolith.standardize.settings import AreaWeights, Standardization, plain
 
 _MOST_ROWS = 500_000
 _CERTAIN = 700.0
@@ -161,12 +161,12 @@ def _by_area(sample: Sample, areas: AreaWeights) -> tuple[Codes, Array]:
     """A record from each area, and the area's share of the whole."""
     factor = sample.factors[areas.factor]
     codes, first = np.unique(factor.codes, return_index=True)
-    levels = [factor.levels[code].lower() for code in codes]
-    given = {level.strip().lower(): weight for level, weight in areas.weights.items()}
+    levels = [plain(factor.levels[code]) for code in codes]
+    given = {plain(level): weight for level, weight in areas.weights.items()}
     if unweighted := [level for level in levels if level not in given]:
         raise DataError(f"area_weights has no weight for {quoted(unweighted)}. Add it, even as 0.")
     unsampled = [level for level, weight in given.items() if weight and level not in levels]
-    if unsampled or not any(given.values()):
+    if unsampled:
         raise DataError(
             f"area_weights gives weight to {quoted(unsampled)}, where the model has no records. "
             "Give weight to the areas that have some, and no others."

@@ -90,11 +90,10 @@ class Overdispersed(Refittable):
             gradient = [d.totals(weights * s) for d, s in zip(designs, scores, strict=True)]
             information = np.empty((len(parameters), len(parameters)))
             for (i, j), curvature in curvatures.items():
-                block = designs[i].cross(designs[j], weights * curvature)
-                information[places[i], places[j]], information[places[j], places[i]] = (
-                    block,
-                    block.T,
-                )
+                a, b, each = designs[i], designs[j], weights * curvature
+                block = a.gram(each) if i == j else a.cross(b, each)
+                information[places[i], places[j]] = block
+                information[places[j], places[i]] = block.T
             return np.concatenate(gradient), information
 
         return maximize(value, derivatives, self.reach, start, [*self.shapes.values()], tolerance)

@@ -4,59 +4,79 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from otolith.standardize.design import Array
+from otolith.standardize.factors import Factor, too_few
 from otolith.standardize.parts import Part
 
 _QQ_POINTS = 200
+_MOST_LEVELS = 30
 
 
-def quantile_residuals(parts: list[Part], seed: int) -> pl.DataFrame:
-    """A row for each record of each part, with its year and the levels that may be shown."""
-    random, tables = np.random.default_rng(seed), []
+def quantile_residuals(parts: list[Part], seed: int) -> dict[Part, Array]:
+    """For each part, the residual of each of its records."""
+    random, residuals = np.random.default_rng(seed), {}
     for part in parts:
         below, up_to = part.fit.probabilities()
-        chance = (below + random.random(len(below)) * (up_to - below)).clip(1e-15, 1 - 1e-15)
-        factors = part.coding.sample.factors
-        levels = {
-            name: pl.Series(factor.levels, dtype=pl.Enum(factor.levels)).gather(factor.codes)
-            for name, factor in factors.items()
-            if name in part.coding.counts and not factor.confidential
-        }
-        table = pl.DataFrame({"_residual": special.ndtri(chance), **levels})
-        tables.append(table.with_columns(_part=pl.lit(part.name)))
-    return pl.concat(tables, how="diagonal")
+        chance = below + random.random(len(below)) * (up_to - below)
+        residuals[part] = special.ndtri(chance.clip(1e-15, 1 - 1e-15))
+    return residuals
 
 
-def qq_points(residuals: pl.DataFrame) -> pl.DataFrame:
-    """Some of each part's sorted residuals, spread evenly over the normal quantiles."""
-    tables = []
-    for (part,), rows in residuals.group_by("_part", maintain_order=True):
-        n, end = rows.height, special.ndtri(0.5 / rows.height)
-        ranks = np.unique((special.ndtr(np.linspace(end, -end, _QQ_POINTS)) * n).astype(int))
-        points = {
-            "part": part,
-            "expected": special.ndtri((ranks + 0.5) / n),
-            "observed": rows["_residual"].sort().gather(ranks),
-        }
-        tables.append(pl.DataFrame(points))
-    return pl.concat(tables)
+def by_record(part: Part, residuals: Array) -> pl.DataFrame:
+    """With each record's year, the levels that may be shown, and its linear predictor."""
+    sample = part.coding.sample
+    own = {"part": part.name, "year": sample.years[sample.year.codes]}
+    fitted = {"predictor": _predictor(part), "residual": residuals}
+    levels = {name: each.labels.cast(pl.String) for name, each in _factors(part).items()}
+    return pl.DataFrame(own | levels | own | fitted)
 
 
-def spread_by_level(residuals: pl.DataFrame) -> pl.DataFrame:
-    """The mean and quantiles of each part's residuals, by year and by each other factor."""
-    residual = pl.col("_residual")
+def qq_points(part: Part, residuals: Array) -> pl.DataFrame:
+    """Some of the sorted residuals, spread evenly over the normal quantiles."""
+    n, end = len(residuals), special.ndtri(0.5 / len(residuals))
+    ranks = np.unique((special.ndtr(np.linspace(end, -end, _QQ_POINTS)) * n).astype(int))
+    expected, observed = special.ndtri((ranks + 0.5) / n), np.sort(residuals)[ranks]
+    return pl.DataFrame({"part": part.name, "expected": expected, "observed": observed})
+
+
+def spread_by_level(part: Part, residuals: Array, contributors: pl.DataFrame) -> pl.DataFrame:
+    """Their mean and quantiles by each factor, and by tenths of each covariate and of the fit."""
+    numbers = {name: each.values for name, each in part.coding.sample.covariates.items()}
+    tenths = {f"tenth of {name}": _tenths(each) for name, each in numbers.items()}
+    terms = _factors(part) | tenths | {"tenth of fitted": _tenths(_predictor(part))}
+    rows, residual = contributors.filter(part.rows), pl.col("residual")
+    rows = rows.with_columns(residual=residuals)
     quantiles = {f"q{q:02}": residual.quantile(q / 100, "linear") for q in (5, 25, 50, 75, 95)}
     return pl.concat(
-        residuals.group_by(part="_part", level=factor)
-        .agg(n=pl.len().cast(pl.Int64), mean=residual.sort().mean(), **quantiles)
-        .drop_nulls("level")
-        .sort(pl.col("part") != "presence", "level")
-        .select(
-            "part",
-            pl.lit(factor).alias("term"),
-            pl.col("level").cast(pl.String),
-            "n",
-            "mean",
-            *quantiles,
+        rows.group_by(level=factor.labels)
+        .agg(
+            n=pl.len().cast(pl.Int64),
+            mean=residual.sort().mean(),
+            **quantiles,
+            **too_few(contributors),
         )
-        for factor in residuals.drop("_part", "_residual").columns
+        .sort("level")
+        .select(pl.lit(part.name).alias("part"), pl.lit(term).alias("term"), pl.all())
+        .cast({"level": pl.String})
+        for term, factor in terms.items()
     )
+
+
+def _factors(part: Part) -> dict[str, Factor]:
+    """Those that the part leaves out too: a pattern there says that it should not."""
+    factors = part.coding.sample.factors.items()
+    return {
+        name: factor
+        for name, factor in factors
+        if not factor.confidential
+        and (name in part.coding.counts or len(factor.levels) <= _MOST_LEVELS)
+    }
+
+
+def _predictor(part: Part) -> Array:
+    return part.coding.design.times(part.fit.parameters[part.places[part.name]])
+
+
+def _tenths(values: Array) -> Factor:
+    edges = np.quantile(values, np.arange(1, 10) / 10)
+    return Factor(edges.searchsorted(values), tuple(str(tenth + 1) for tenth in range(10)))

@@ -2,54 +2,19 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
 from scipy.interpolate import CubicSpline
 
-from otolith.schemas.confidentiality import IDENTIFYING
 from otolith.schemas.errors import DataError
+from otolith.schemas.ledger import Ledger
 from otolith.standardize.design import Array, Codes, Mask
+from otolith.standardize.factors import Factor, factor_of
 from otolith.standardize.settings import Standardization, Term
 
 CATCH, EFFORT = "_catch", "_effort"
 """The columns of a record's catch of the target, and of its effort."""
-
-
-def is_confidential(column: str, settings: Standardization) -> bool:
-    return column in settings.confidential or bool(IDENTIFYING.search(column))
-
-
-@dataclass(frozen=True)
-class Factor:
-    codes: Codes
-    levels: tuple[str, ...]
-    """Mere serial numbers if the factor is confidential, so that no message can name one."""
-    confidential: bool = False
-
-    @classmethod
-    def of(cls, values: pl.Series, *, confidential: bool = False) -> "Factor":
-        distinct = values.unique().sort()
-        if distinct.dtype == pl.String:
-            numbers = distinct.cast(pl.Float64, strict=False)
-            if not numbers.has_nulls():  # areas 1, 2, 10
-                distinct = pl.DataFrame({"n": numbers, "text": distinct}).sort("n", "text")["text"]
-            codes = values.cast(pl.Enum(distinct)).to_physical()
-        else:
-            codes = distinct.search_sorted(values)
-        levels = (
-            f"#{place}" if confidential else f"{level:.15g}" if type(level) is float else str(level)
-            for place, level in enumerate(distinct, start=1)
-        )
-        return cls(codes.to_numpy().astype(np.intp), tuple(levels), confidential)
-
-    def counts(self, among: Mask | None = None) -> Array:
-        """The number of records at each level."""
-        return np.bincount(self.codes, among, len(self.levels)).astype(float)
-
-    def take(self, rows: Codes) -> "Factor":
-        return replace(self, codes=self.codes[rows])
 
 
 @dataclass(frozen=True)
@@ -82,14 +47,8 @@ class Sample:
     effort: Array
 
     @classmethod
-    def of(cls, records: pl.DataFrame, settings: Standardization) -> "Sample":
-        cluster = [settings.cluster] if settings.cluster else []
-        factors = {
-            name: _binned(records[name], settings.bins[name])
-            if name in settings.bins
-            else Factor.of(records[name], confidential=is_confidential(name, settings))
-            for name in dict.fromkeys(["year", *settings.factors, *settings.grouping, *cluster])
-        }
+    def of(cls, records: pl.DataFrame, settings: Standardization, ledger: Ledger) -> "Sample":
+        factors = {name: factor_of(records[name], settings, ledger) for name in settings.categories}
         covariates = {
             name: Covariate(records[name].cast(pl.Float64).to_numpy())
             for name in (*settings.covariates, *settings.splines)
@@ -151,10 +110,3 @@ class Sample:
 
     def is_confidential(self, term: Term) -> bool:
         return any(name in self.factors and self.factors[name].confidential for name in term)
-
-
-def _binned(values: pl.Series, breaks: tuple[float, ...]) -> Factor:
-    edges = sorted(set(breaks))
-    inner = [f"{low:g} to {high:g}" for low, high in pairwise(edges)]
-    levels = (f"under {edges[0]:g}", *inner, f"{edges[-1]:g} and over")
-    return Factor(np.searchsorted(edges, values.to_numpy(), side="right"), levels)

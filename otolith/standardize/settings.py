@@ -40,7 +40,23 @@ Terms = dict[str, tuple[Term, ...]]
 """The terms of each linear predictor: `presence`, `positive`, `catch` or `zero`."""
 YEAR: Term = ("year",)
 
+_WHOLE_NUMBER = re.compile(r"0*(\d+)(\.0+)?")
+
+
+def plain(code: str) -> str:
+    """What a species or a level is matched by: not its case, nor zeros that a spreadsheet drops."""
+    name = column_name(code)
+    return number[1] if (number := _WHOLE_NUMBER.fullmatch(name)) else name
+
+
+def _variable(heading: str) -> str:
+    if ":" in heading:
+        raise ValueError(f'"{heading}" has a colon. List it in interactions, or rename the column')
+    return column_name(heading)
+
+
 ColumnName = Annotated[str, AfterValidator(column_name)]
+Variable = Annotated[str, AfterValidator(_variable)]
 TermName = Annotated[str, AfterValidator(lambda term: ":".join(map(column_name, term.split(":"))))]
 Share = Annotated[float, Field(ge=0, le=1)]
 _ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)
@@ -52,8 +68,9 @@ class Keep(Filter):
     rule: Literal["keep"] = "keep"
     """May be left out."""
 
-    def mentions(self, column: str) -> bool:
-        return bool(re.search(rf"(?<!\w){re.escape(column)}(?!\w)", self.keep.lower()))
+
+def mentions(condition: str, column: str) -> bool:
+    return bool(re.search(rf"(?<!\w){re.escape(column)}(?!\w)", condition.lower()))
 
 
 class Quantiles(Settings):
@@ -146,6 +163,12 @@ class AreaWeights(Settings):
     weights: dict[str, Annotated[float, Field(ge=0)]]
     """Each level's area, on any scale."""
 
+    @model_validator(mode="after")
+    def _some_weight(self) -> Self:
+        if not any(self.weights.values()):
+            raise ValueError("give some level a weight above 0")
+        return self
+
 
 class Standardization(CvRules):
     """How catch-and-effort records become an index."""
@@ -162,6 +185,8 @@ class Standardization(CvRules):
     """New factors, each `yes` or `no`: whether the trip caught any of the species listed."""
     bins: dict[ColumnName, Annotated[tuple[float, ...], Field(min_length=1)]] = {}
     """Factors that are columns of numbers, with their breaks. A bin includes its lower edge."""
+    pools: dict[ColumnName, dict[Name, tuple[Code, ...]]] = {}
+    """Levels to fit as one, as in `{ month = { winter = [12, 1, 2] } }`. Others stay apart."""
     years: Span | None = None
     """The years to fit. In a project, the stock's by default."""
     split: dict[Name, Span] = {}
@@ -175,13 +200,13 @@ class Standardization(CvRules):
 
     family: Family = "delta-lognormal"
     """The model. `lognormal` and `gamma` use positive records only; `lo` is Lo's method."""
-    factors: tuple[ColumnName, ...] = ()
+    factors: Annotated[tuple[Variable, ...], _ONE_OR_MORE] = ()
     """Categories, besides year."""
-    covariates: tuple[ColumnName, ...] = ()
+    covariates: Annotated[tuple[Variable, ...], _ONE_OR_MORE] = ()
     """Numbers with a linear effect."""
-    splines: dict[ColumnName, Annotated[int, Field(ge=2, le=20)]] = {}
+    splines: dict[Variable, Annotated[int, Field(ge=2, le=20)]] = {}
     """Numbers with a smooth effect: a natural cubic spline, with its degrees of freedom."""
-    interactions: tuple[TermName, ...] = ()
+    interactions: Annotated[tuple[TermName, ...], _ONE_OR_MORE] = ()
     """Such as `"season:area"`."""
     random: TermName | None = None
     """A random intercept in both delta parts, such as `"vessel"` or `"year:area"`."""
@@ -236,6 +261,12 @@ class Standardization(CvRules):
         return tuple(self.random.split(":")) if self.random else ()
 
     @property
+    def categories(self) -> list[str]:
+        """Every column whose values are levels."""
+        cluster = [self.cluster] if self.cluster else []
+        return list(dict.fromkeys(["year", *self.factors, *self.grouping, *cluster]))
+
+    @property
     def variance_method(self) -> str:
         by_jackknife = self.family in ("delta-lognormal", "delta-gamma", *POSITIVES_ONLY)
         return self.variance or ("jackknife" if by_jackknife and not self.random else "delta")
@@ -260,7 +291,7 @@ class Standardization(CvRules):
         known = ["year", *self.variables]
         if twice := sorted({name for name in known if known.count(name) > 1}):
             raise ValueError(f"{quoted(twice)} is listed twice. Give each variable one effect")
-        if "year" in (*self.covariates, *self.splines, *self.bins, *self.groups):
+        if "year" in (*self.covariates, *self.splines, *self.bins, *self.pools, *self.groups):
             raise ValueError("year is always a factor, with a level for each year")
         if both := {*self.grouping, self.cluster} & {*self.covariates, *self.splines}:
             raise ValueError(f"{quoted(both)} is a covariate, so it cannot group the records")
@@ -273,8 +304,13 @@ class Standardization(CvRules):
                     )
         if self.area_weights and self.area_weights.factor not in set(self.factors) - {"year"}:
             raise ValueError(f'add "{self.area_weights.factor}" of area_weights to the factors')
-        if unused := set(self.bins) - {*self.factors, *self.grouping}:
-            raise ValueError(f"add {quoted(sorted(unused))} of bins to the factors")
+        for key in ("bins", "pools"):
+            if unused := set(getattr(self, key)) - set(self.categories):
+                raise ValueError(f"add {quoted(sorted(unused))} of {key} to the factors")
+        for name, pools in self.pools.items():
+            listed = [code for codes in pools.values() for code in set(map(plain, codes))]
+            if name in self.bins or len(set(listed)) < len(listed):
+                raise ValueError(f'each value of "{name}" may be in only one of its pools or bins')
         if any(set(self.grouping) == set(term) for part in self.terms.values() for term in part):
             raise ValueError(f'"{self.random}" is both random and fixed. Keep one of the two')
         return self
@@ -285,7 +321,7 @@ class Standardization(CvRules):
             given = getattr(self, key) != type(self).model_fields[key].default
             if given and not {self.family, *self.compare} & set(families):
                 raise ValueError(f"{key} is for the families {quoted(families)}")
-        periods = sorted(self.split.values())
+        check_periods(self.split, self.years)
         method, parts = self.variance_method, (*DELTA, *POSITIVES_ONLY)
         clashes: dict[str, Any] = {
             "a random intercept is for delta and positives-only families, but not lo": self.random
@@ -307,9 +343,6 @@ class Standardization(CvRules):
             'weighting = "positive-frequencies" is for delta and positives-only families': (
                 self.weighting == "positive-frequencies" and self.family not in parts
             ),
-            "the periods of split overlap": any(a[1] >= b[0] for a, b in pairwise(periods)),
-            "split gives each period its years, so years cannot go with it": self.split
-            and self.years,
         }
         for clash, found in clashes.items():
             if found:
@@ -323,6 +356,13 @@ _PART_KEYS: dict[str, tuple[str, ...]] = {
     "count_terms": (ZERO_INFLATED,),
     "zero_terms": (ZERO_INFLATED,),
 }
+
+
+def check_periods(split: dict[str, Span], years: Span | None) -> None:
+    if any(a[1] >= b[0] for a, b in pairwise(sorted(split.values()))):
+        raise ValueError("the periods of split overlap")
+    if split and years:
+        raise ValueError("split gives each period its years, so years cannot go with it")
 
 
 def _complete(names: tuple[str, ...]) -> tuple[Term, ...]:

@@ -50,16 +50,12 @@ class Standardized:
         is_whole = settings.family not in POSITIVES_ONLY and not settings.random
         return is_whole and (only_year or is_weighted)
 
-    @property
-    def positives(self) -> pl.DataFrame:
-        return self.records.filter(self.means.sample.positive)
-
 
 def standardize(trips: Trips, settings: Standardization, ledger: Ledger) -> Standardized:
     """One period's index. The ledger's account of the trips is closed."""
     funnel = Funnel(trips, settings, ledger)
     funnel.choose()
-    chosen = Sample.of(funnel.records, settings)
+    chosen = Sample.of(funnel.records, settings, ledger)
     sample = _estimable(chosen, funnel, settings).with_knots(settings.splines)
     ledger.use(funnel.records)
     terms, choices = settings.terms, {"filters": funnel.table, **funnel.tables}

@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from otolith.schemas.errors import DataError, FitError
-from otolith.schemas.source import column_name
 from otolith.standardize.design import Array, Block, Design, Mask
 from otolith.standardize.glm import Presence
-from otolith.standardize.settings import StephensMacCall
+from otolith.standardize.settings import StephensMacCall, plain
 from otolith.standardize.trips import TRIP
 
 _PRESENT = np.array([[0.0], [1.0]])
@@ -24,13 +23,15 @@ class TripSelection:
     deviance: float
     species: pl.DataFrame
     """Each one's trips, coefficient and standard error."""
+    infinite: list[str]
+    """The species that were left out since their coefficients would be infinite."""
 
 
 def select_trips(
     trips: pl.Series, positive: Mask, caught: pl.DataFrame, rule: StephensMacCall
 ) -> TripSelection:
     """`caught` pairs trips with species. It must not list the target."""
-    present = _candidates(trips, positive, caught, rule)
+    present, infinite = _candidates(trips, positive, caught, rule)
     fit = _regression(present, positive)
     while rule.backward and (weakest := _weakest(fit, present, positive)):
         del present[weakest]
@@ -49,29 +50,32 @@ def select_trips(
         }
     )
     kept = (probability > threshold) | (positive & rule.keep_positives)
-    return TripSelection(kept, probability, threshold, fit.deviance, species)
+    return TripSelection(kept, probability, threshold, fit.deviance, species, infinite)
 
 
 def _candidates(
     trips: pl.Series, positive: Mask, caught: pl.DataFrame, rule: StephensMacCall
-) -> dict[str, Mask]:
-    """Species that are common enough, and caught both with the target and without it."""
+) -> tuple[dict[str, Mask], list[str]]:
+    """Of the common species, those caught both with the target and without it; and the rest."""
     caught = caught.join(trips.to_frame(TRIP).with_row_index("row"), on=TRIP)
     total = len(trips) if rule.share_of == "trips" else caught.height + int(positive.sum())
-    allowed, barred = set(map(column_name, rule.species)), set(map(column_name, rule.exclude))
-    present = {}
+    allowed, barred = set(map(plain, rule.species)), set(map(plain, rule.exclude))
+    present, infinite = {}, []
     for name, rows in caught.group_by("species").agg("row").sort("species").iter_rows():
         is_allowed = name not in barred and (name in allowed or not allowed)
-        is_common = len(rows) / total >= rule.min_share
-        if is_allowed and is_common and 0 < positive[rows].sum() < len(rows) < len(trips):
+        if not is_allowed or len(rows) / total < rule.min_share or len(rows) == len(trips):
+            continue
+        if 0 < positive[rows].sum() < len(rows):
             present[name] = np.bincount(rows, minlength=len(trips)) > 0
+        else:
+            infinite.append(name)
     if not present:
         raise DataError(
             "Stephens-MacCall selection has no species to go by: none is on "
             f"{rule.min_share:.1%} of {rule.share_of}, both with the target and without it. Lower "
             "min_share, or, if each species has a column, list those in the rule's species."
         )
-    return present
+    return present, infinite
 
 
 def _regression(present: dict[str, Mask], positive: Mask) -> Presence:

@@ -8,9 +8,8 @@ import polars as pl
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.source import column_name
 from otolith.schemas.wording import counted, nearest, quoted
-from otolith.standardize.settings import Standardization
+from otolith.standardize.settings import Standardization, plain
 
 TRIP = "_trip"
 """The column that numbers the records."""
@@ -22,7 +21,9 @@ class Trips:
 
     records: pl.DataFrame
     caught: pl.DataFrame
-    """`_trip` and `species`, which is spelled as a column's name is."""
+    """`_trip` and `species`, in its `plain` spelling."""
+    targets: tuple[str, ...] = ()
+    """The target species, if the source names them."""
     dot_may_group: bool = False
     """Whether, in a column left as text, 1.200 may be a thousand and more."""
 
@@ -37,7 +38,8 @@ def from_columns(records: pl.DataFrame, species: Iterable[str]) -> Trips:
     """Records that have a column of catch for each of the `species`."""
     records = records.with_row_index(TRIP)
     caught = [
-        records.filter(pl.col(name) > 0).select(TRIP, species=pl.lit(name)) for name in species
+        records.filter(pl.col(name) > 0).select(TRIP, species=pl.lit(plain(name)))
+        for name in species
     ]
     none = records.clear().select(TRIP, species=pl.lit(""))
     return Trips(records, pl.concat([none, *caught]))
@@ -88,7 +90,12 @@ def from_two_tables(
             f"({counted(repeats.height, 'record')} like it), so its catch would count twice. "
             "Remove one, or list in trip = [...] the columns that tell them apart."
         )
-    lines = lines.join(trips.select(*key, TRIP), on=key, how="left", maintain_order="left")
+    spelled = pl.col(key).cast(pl.String)
+    # A spreadsheet drops the leading zeros of one table's numbers, and not of the other's.
+    if not trips.select(spelled.str.strip_chars_start("0")).is_duplicated().any():
+        spelled = spelled.str.strip_chars_start("0")
+    numbered = trips.select(spelled, TRIP)
+    lines = lines.with_columns(spelled).join(numbered, on=key, how="left", maintain_order="left")
     if strays := lines[TRIP].null_count():
         ledger_of_lines.warn(
             "catch with no trip",
@@ -125,24 +132,27 @@ def _zero_filled(
         f"{counted(trips.height - totals.height, 'trip')} of {trips.height:,} had no line for "
         f"{quoted(settings.species)}, and count as having caught none.",
     )
+    if unnamed := lines.filter(pl.col("species").is_null(), amount > 0).height:
+        message = f"{counted(unnamed, 'line')} with a catch but no species taken as not the target."
+        ledger.warn("no species", message)
     caught = lines.filter((amount > 0).fill_null(True)).select(TRIP, "species").drop_nulls()
     return Trips(trips.with_columns(catch.to_series().alias(settings.catch)), caught.unique())
 
 
 def _spelled(species: pl.Series) -> pl.Series:
     names = species.drop_nulls().unique().to_list()
-    return species.replace(names, [column_name(name) for name in names])
+    return species.replace(names, [plain(name) for name in names])
 
 
 def _known(wanted: Iterable[str], species: pl.Series, ledger: Ledger) -> list[str]:
     """The names as the records spell them. At least one must occur."""
     known, names = sorted(species.drop_nulls().unique()), list(wanted)
-    if unknown := [name for name in names if column_name(name) not in known]:
-        message = f"no trip caught {quoted(unknown)}. {nearest(column_name(unknown[0]), known)}"
+    if unknown := [name for name in names if plain(name) not in known]:
+        message = f"no trip caught {quoted(unknown)}. {nearest(plain(unknown[0]), known)}"
         if unknown == names:
             raise DataError(message.replace("no", "No", 1))
         ledger.warn("unknown species", message)
-    return [column_name(name) for name in names]
+    return [plain(name) for name in names]
 
 
 def _place(records: pl.DataFrame) -> str:

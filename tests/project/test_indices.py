@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from otolith.project.indices.table import index
 from otolith.report.numbers import number_text
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError, OtolithWarning, SettingsError
 
 STOCK = """
 format = 1
@@ -113,6 +113,14 @@ def test_prepared_index_that_cannot_be_used(build, keys, table, words):
         build(ANNUAL + keys, {"table.csv": table})
 
 
+def test_prepared_index_split_and_each_period_rescaled(build):
+    keys = "cv = 0.2\nrescale = true\nsplit = { early = [2000, 2001], late = [2002, 2003] }"
+    table = {"table.csv": "year,cpue\n2000,1\n2001,3\n2002,60\n2003,40\n"}
+    rows = build(ANNUAL + keys, table).package["indices"]
+    assert rows["index"].to_list() == ["handline_early"] * 2 + ["handline_late"] * 2
+    assert_allclose(rows["value"], [0.5, 1.5, 1.2, 0.8])
+
+
 def test_mrip_interviews_are_a_source(build, reference):
     folder = reference / "mrip" / "microdata"
     project = f"""{STOCK.replace("2000, 2010", "2018, 2018")}
@@ -127,12 +135,17 @@ def test_mrip_interviews_are_a_source(build, reference):
     currency = "FES"
     [indices.handline]
     source = "mrip"
-    filters = [{{ rule = "guild", species = ["red grouper"], why = "Positive trips" }}]
+    catch = "landings"
+    filters = [
+        {{ rule = "stephens_maccall", threshold = 0, min_share = 0.02, why = "Keeps all" }},
+        {{ rule = "guild", species = ["red grouper"], why = "Caught, if only to be released" }},
+    ]
     """
     made = build(project)
     before, after = made.details["index_filters"][-2:]["n", "n_positive"].rows()
     assert before[0] > 10 * before[1]
-    assert after == (before[1], before[1])
+    assert after[0] > after[1] == before[1]
+    assert "red_grouper" not in made.details["index_selection_species"]["species"]
     assert made.package["indices"]["basis"].to_list() == ["numbers"]
 
 
@@ -163,6 +176,43 @@ def test_catches_in_a_table_of_their_own(build):
         build(LOGBOOK + keys, files | {"logbook.csv": files["logbook.csv"] + "1,2001,5\n"})
 
 
+def test_two_tables_match_however_a_spreadsheet_saved_them():
+    lines = pl.read_csv(io.StringIO(LINES)).filter(pl.col("trip") < 8)
+    trips = (
+        lines["trip", "year", "effort"].unique().with_columns(pl.col("trip").cast(str).str.zfill(3))
+    )
+    catches = lines.drop_nulls("species").with_columns(
+        pl.col("species").replace({"Snapper": "0142", "Porgy": None})
+    )
+    how = {"catch": "catch", "effort": "effort", "species": 142, "trip": ["trip", "year"]}
+    with pytest.warns(OtolithWarning, match="2 lines with a catch but no species"):
+        assert index(trips, catches=catches, **how).table["nominal"].to_list() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("keys", "line"),
+    [
+        ('bad_rows = "set_aside"\nmax_bad_share = 0.5', "7,2001,b,1,Snapper,l2\n"),
+        ('filters = [{ keep = "catch < 99", why = "Typing errors" }]', "7,2001,b,1,Snapper,999\n"),
+    ],
+)
+def test_a_line_lost_on_loading_is_no_silent_zero(build, keys, line):
+    project = LOGBOOK.replace('"logbook.csv"', f'"logbook.csv"\n{keys}')
+    made = build(project, {"logbook.csv": LINES + line})
+    assert any("may count as a zero" in warning for warning in made.ledger.warnings)
+
+
+def test_species_in_columns_of_their_own():
+    wide = (
+        logbook(200).pivot("species", values="catch").with_columns(pl.col("snapper").fill_null(0))
+    )
+    how = {"catch": "snapper", "effort": "effort", "groups": {"reef": ["grunt"]}, "factors": "reef"}
+    with pytest.warns(OtolithWarning, match='empty cells of "grunt" count as none'):
+        assert index(wide, **how).table["n"].sum() == 200
+    with pytest.raises(SettingsError, match="must list those that may predict"):
+        index(wide, **how, filters=[{"rule": "stephens_maccall", "why": "Habitat"}])
+
+
 @pytest.mark.parametrize(
     ("project", "lines", "words"),
     [
@@ -173,6 +223,7 @@ def test_catches_in_a_table_of_their_own(build):
         (LOGBOOK + 'covariates = ["area"]', LINES, "numbers = "),
         (LOGBOOK + 'filters = [{ keep = "aera = 1", why = "x" }]', LINES, 'Did you mean "area"'),
         (LOGBOOK + 'filters = [{ keep = "effort > 9", why = "x" }]', LINES, "None of 7 records"),
+        (LOGBOOK + 'groups.reef = ["SNAPPER"]\nfactors = ["reef"]', LINES, "predict itself"),
         (LOGBOOK.replace('basis = "weight"', ""), LINES, "proportional to"),
     ],
 )
@@ -236,6 +287,9 @@ def test_a_split_index_is_one_series_for_each_period(build):
     assert_allclose(both.table["index"], rows["value"])
     assert_allclose(both.covariance.diagonal(), (both.table["cv"] * both.table["estimate"]) ** 2)
     assert both.diagnostics["fit"]["period"].to_list() == ["early", "early", "late", "late"]
+    assert both.plot("steps", "late").axes[0].lines[0].get_xdata().tolist() == [2003, 2004, 2005]
+    with pytest.raises(SettingsError, match='"early" and "late"'):
+        both.plot("residuals")
 
 
 def test_no_vessel_is_named_and_a_year_of_two_is_withheld(command, tmp_path):
@@ -256,6 +310,9 @@ def test_no_vessel_is_named_and_a_year_of_two_is_withheld(command, tmp_path):
     assert not any("SECRET" in text for text in (*texts, ledger, done.err))
     rows = pl.read_csv(out / "details" / "index_estimates.csv")
     assert rows.filter("confidential")["year"].to_list() == [2004]
+    for name, year in (("sample_sizes", "year"), ("residuals_by_level", "level")):
+        cells = pl.read_csv(out / "details" / f"index_{name}.csv", infer_schema=False)
+        assert set(cells.filter(confidential="true", term="year")[year]) == {"2004"}
     page = (out / "report.html").read_text("utf-8")
     assert "A delta-lognormal model was fitted" in page
     shown = [f">{number_text(rate)}<" in page for rate in rows["nominal"]]
@@ -266,6 +323,8 @@ def test_the_command(command, tmp_path):
     path = tmp_path / "trips.csv"
     wide = logbook().pivot("species", values="catch").fill_null(0).rename({"year": "Fishing Year"})
     wide.write_csv(path)
+    (tmp_path / "d").mkdir()
+    (tmp_path / "d" / "term_selection.csv").write_text("of an earlier model")
     done = command(
         *("index", path, "--catch", "Snapper", "--effort", "effort", "--year", "Fishing Year"),
         *("--covariates", "depth", "--factors", "reef", "--set", 'groups.reef=["grunt"]'),
@@ -282,8 +341,8 @@ def test_the_command(command, tmp_path):
     same = index(trips, catch="snapper", effort="effort", year="Fishing Year", **how)
     assert_allclose(table, same.table, rtol=1e-9)
     assert_allclose(table["upper"] / table["index"], np.exp(1.959964 * table["se_log"]), rtol=1e-6)
-    assert {"influence.png", "deviance.csv", "ledger.csv"} <= {
-        p.name for p in (tmp_path / "d").iterdir()
-    }
+    written = {p.name for p in (tmp_path / "d").iterdir()}
+    assert {"index.csv", "method.txt", "influence.png", "deviance.csv", "ledger.csv"} <= written
+    assert "term_selection.csv" not in written
     wrong = command("index", path, "--catch", "snapper", "--family", "normal")
     assert (wrong.code, "delta-lognormal" in wrong.err) == (2, True)

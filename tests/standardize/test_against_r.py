@@ -8,7 +8,11 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from otolith.project.indices.table import index
+from otolith.project.indices.table import IndexResult, index
+from otolith.schemas.ledger import Ledger
+from otolith.standardize.settings import Standardization
+from otolith.standardize.standardized import standardize
+from otolith.standardize.trips import Trips
 
 SEAMAP = "seamap_sa_trawl/tows.csv"
 SELECTION = {"rule": "stephens_maccall", "why": "Habitat"}
@@ -43,6 +47,7 @@ CASES = {
     ),
     "pcod": ("pcod_trawl/tows.csv", "density", ["depth_bin"], {}),
 }
+ORDINARY = [case for case in CASES if not case.startswith(("gulf", "white"))]
 DISTRIBUTIONS = pytest.mark.parametrize("distribution", ["lognormal", "gamma"])
 EVERY_CASE = pytest.mark.parametrize("case", CASES)
 
@@ -50,12 +55,22 @@ EVERY_CASE = pytest.mark.parametrize("case", CASES)
 @pytest.fixture(scope="module")
 def fitted(reference):
     @cache
-    def fit(case, **settings):
+    def from_files(case):
         file, catch, factors, own = CASES[case]
         path = reference / "indices" / file
         catches = path.with_name("catch.csv") if "species" in own else None
         with warnings.catch_warnings(action="ignore"):
-            return index(path, catch=catch, factors=factors, catches=catches, **own, **settings)
+            return index(path, catch=catch, factors=factors, catches=catches, **own)
+
+    @cache
+    def fit(case, **settings):
+        """Other models take the records of the first, to save reading the files again."""
+        if settings == {"family": "delta-lognormal"}:
+            return from_files(case)
+        first, ledger = from_files(case)._periods[""], Ledger()
+        given = first.settings.model_dump(exclude={"filters"}, exclude_unset=True) | settings
+        trips = Trips(first.records, pl.DataFrame())
+        return IndexResult({"": standardize(trips, Standardization(**given), ledger)}, ledger)
 
     return lambda case, **settings: fit(case, **dict(sorted(settings.items())))
 
@@ -89,6 +104,8 @@ def test_delta_index_and_jackknife(fitted, expected, case, distribution):
     assert_allclose(ours["index"], r["relative_index"], rtol=1e-6)
     if case != "summer_flounder_temp":
         assert_allclose(ours["cv"], r["cv_jackknife"], rtol=0.02)
+        # E. J. Dick's own function, which stops iterating sooner.
+        assert_allclose(ours["estimate"], r["dglm_index"], rtol=1e-3)
 
 
 @EVERY_CASE
@@ -148,12 +165,13 @@ def test_nominal_and_pennington_means(fitted, expected, case):
     assert_allclose(ours["pennington_se"] ** 2, r["pennington_var"], rtol=1e-5)
 
 
-@EVERY_CASE
+@pytest.mark.parametrize("case", ORDINARY)
 def test_lo_method(fitted, expected, case):
     variants = {
         "equal_weights": {},
         "hanisko_kemberling": {"weighting": "positive-frequencies", "quasibinomial": True},
     }
+    assert expected(case, "lo_index").height
     for (variant,), r in expected(case, "lo_index").group_by("variant"):
         ours = estimated(fitted(case, family="lo", engine="sparse", **variants[variant]))
         assert_allclose(
@@ -162,11 +180,10 @@ def test_lo_method(fitted, expected, case):
         assert_allclose(ours["estimate"] * np.exp(2 * ours["se_log"]), r["upper"], rtol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "case", [case for case in CASES if not CASES[case][1].startswith(("gulf", "white"))]
-)
+@pytest.mark.parametrize("case", ORDINARY)
 def test_influence_and_steps(fitted, expected, case):
     tables = fitted(case, family="delta-lognormal").diagnostics
+    assert expected(case, "influence").height
     for (term,), r in expected(case, "influence").group_by("term"):
         ours = tables["influence"].filter(part="positive", term=term)
         assert_allclose(ours["influence"].log(), r["log_influence"], atol=1e-8)

@@ -170,6 +170,17 @@ def test_a_missing_catch_is_not_a_zero(simulate):
     assert ours.table["n"].sum() == 600
 
 
+def test_a_vessel_that_lost_its_leading_zeros_is_one_level(simulate, fit):
+    number = pl.col("vessel").str.slice(-2)
+    trips = simulate().with_columns(number)
+    resaved = trips.with_columns(
+        pl.when(YEAR > 2002).then(number.cast(int).cast(str)).otherwise(number)
+    )
+    ours, ledger = fit(resaved, factors=["vessel"])
+    assert_allclose(ours.table, fit(trips, factors=["vessel"])[0].table)
+    assert ledger.warnings[0].startswith('"vessel" has 10 levels spelled in several ways. ')
+
+
 def test_areas_coded_as_numbers_are_categories(simulate, fit):
     trips = simulate()
     coded = trips.with_columns(pl.col("area").replace_strict({"east": 1, "north": 2, "west": 10}))

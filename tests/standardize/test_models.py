@@ -51,6 +51,16 @@ def test_each_part_has_its_own_terms(simulate, fit, engine):
     assert_allclose(ours.table["estimate"], means_over(grid, "year")["rate"], rtol=1e-8)
 
 
+def test_pooled_levels_are_one(simulate, fit):
+    trips = simulate().with_columns(month=np.random.default_rng(1).choice([1, 2, 6, 7, 12], 600))
+    pools = {"month": {"winter": [12, "01", 2, 3]}}
+    ours, ledger = fit(trips, factors="month", pools=pools)
+    by_hand = trips.with_columns(pl.col("month").replace({2: 1, 12: 1}))
+    assert_allclose(ours.table, fit(by_hand, factors="month")[0].table)
+    assert ours.means.sample.factors["month"].levels == ("winter", "6", "7")
+    assert ledger.warnings == ['pools lists "3" of "month", which no record has.']
+
+
 def test_a_spline_is_natural_with_knots_at_quantiles(simulate, fit):
     trips = simulate()
     low, *inner, high = np.quantile(trips["depth"], [0, 1 / 3, 2 / 3, 1]).tolist()
@@ -236,6 +246,29 @@ def test_the_retrospective_is_the_index_of_fewer_years(simulate, fit):
     assert_allclose(peels.filter(peel=2)["value"], earlier * level)
 
 
+def test_diagnostics_follow_the_cut(simulate, fit):
+    ours, _ = fit(simulate(years=6), factors=["area"], cut=[2003, 2006], peels=1)
+    tables = {name: make() for name, make in Diagnostics(ours).tables.items()}
+    assert_allclose(tables["steps"].filter(step="with area")["value"], ours.table["index"])
+    assert_allclose(tables["retrospective"].filter(peel=0)["value"], ours.table["index"])
+    for name in ("nominal", "sample_sizes", "influence"):
+        assert tables[name]["year"].min() == 2003
+    assert tables["residuals_by_level"].filter(term="year")["level"].min() == "2003"
+
+
+def test_residuals_show_what_a_model_lacks(simulate, fit):
+    trips = simulate(3000).with_columns(
+        pl.col("catch") * ((pl.col("depth") - 35) / 15).pow(2).exp()
+    )
+    ours, _ = fit(trips, factors=["area"], covariates=["depth"], positive_terms=["depth"])
+    spread = Diagnostics(ours).tables["residuals_by_level"]().filter(part="positive")
+    east, _, west = spread.filter(term="area")["mean"]
+    assert east < -0.2 and west > 0.2
+    by_depth = spread.filter(term="tenth of depth")
+    assert by_depth["mean"][4] < -0.4 and by_depth["mean"][9] > 0.4
+    assert np.ptp(by_depth["n"].to_numpy()) <= 1
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
@@ -244,6 +277,9 @@ def test_the_retrospective_is_the_index_of_fewer_years(simulate, fit):
         ({"random": "vessel", "variance": "jackknife"}, "CVs come from the model"),
         ({"random": "vessel", "family": "tweedie"}, "random intercept is for"),
         ({"factors": ["area"], "zero_terms": ["area"]}, "zero_terms is for"),
+        ({"factors": ["area:season"]}, "List it in interactions"),
+        ({"pools": {"area": {"a": ["east"]}}}, "of pools to the factors"),
+        ({"factors": "area", "pools": {"area": {"a": [1], "b": ["01"]}}}, "only one of its pools"),
         ({"cv": 0.2, "min_cv": 0.1}, "cannot go with it"),
         ({"split": {"a": [2001, 2003], "b": [2003, 2004]}}, "overlap"),
         ({"filters": [{"rule": "gild", "why": "x"}]}, 'Did you mean "guild"'),

@@ -43,6 +43,27 @@ def test_the_jackknife_keeps_the_covariance_between_years(simulate, fit, unit, h
     assert_allclose(correlation(ours), correlation(exact), atol=0.01)
 
 
+@pytest.mark.parametrize("budget", [2e7, 0])
+def test_the_jackknife_by_uneven_clusters(simulate, fit, monkeypatch, budget):
+    """With no budget for refits, as with millions of records, the formulae stand alone."""
+    monkeypatch.setattr("otolith.standardize.jackknife._REFIT_BUDGET", budget)
+    sizes = 1 / np.arange(3, 17)
+    trips = simulate(900).with_columns(
+        port=np.random.default_rng(1).choice(14, 900, p=sizes / sizes.sum())
+    )
+    exact = refitting(fit, trips, "port", factors=["area"]).diagonal()
+    ours = fit(trips, factors=["area"], cluster="port")[0].covariance.diagonal()
+    assert_allclose(np.sqrt(ours), np.sqrt(exact), rtol=0.005 if budget else 0.03)
+
+
+def test_a_bootstrap_of_few_clusters_gives_a_mean_its_variance(fit):
+    means = 10 + np.random.default_rng(1).normal(size=6)
+    trips = pl.DataFrame({"year": 2000, "port": range(6), "catch": means, "hours": 1.0})
+    how = {"family": "gamma", "variance": "bootstrap", "cluster": "port", "replicates": 1000}
+    ours = fit(pl.concat([trips] * 2), **how)[0].covariance
+    assert ours.item() == pytest.approx(means.var(ddof=1) / 6, rel=0.1)
+
+
 def test_the_delta_method_by_cluster_is_the_sandwich(simulate, fit):
     trips = simulate()
     ours, _ = fit(trips, catch="count", family="poisson", cluster="vessel")

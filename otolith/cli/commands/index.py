@@ -49,8 +49,7 @@ def index_command(
 ) -> None:
     """Standardize catch and effort into an index. --set takes any key of [indices.NAME]."""
     from otolith.package.table_files import check_table_path
-    from otolith.project.indices.table import index_of, time_columns
-    from otolith.schemas.ledger import Ledger
+    from otolith.project.indices.table import index
     from otolith.schemas.settings import with_overrides
 
     if out:
@@ -70,9 +69,12 @@ def index_command(
     if not isinstance(rules := given.get("filters", []), list):
         raise SettingsError('--set filters: write a list, as in [{ keep = "...", why = "..." }].')
     given["filters"] = [*({"keep": each, "why": "--keep"} for each in keep or ()), *rules]
-    result = index_of(data, catches, time_columns(year, date), given, read or (), Ledger())
+    files = {"data": data, "catches": catches, "year": year, "date": date, "read": read or ()}
+    if flagged := sorted(given.keys() & files):
+        raise SettingsError(f'--set: "{flagged[0]}" is not a key of an index. See its flag.')
+    result = index(**files | given)
     console.warn(result.warnings)
-    typer.echo(result.methods, err=True)
+    typer.echo(result.method, err=True)
     if diagnostics:
         result.write_diagnostics(diagnostics)
     console.give_table(result.table, out)

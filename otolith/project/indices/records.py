@@ -6,13 +6,22 @@ from typing import ClassVar, Literal
 import polars as pl
 
 from otolith.etl.records import Records
+from otolith.etl.warehouse import rows_view
 from otolith.schemas.confidentiality import CONTRIBUTORS
 from otolith.schemas.contract import FILE, LINE, Column, Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.source import DATE, DEALER, MONTH, TRIP, VESSEL, YEAR, Source, column_name
 from otolith.schemas.wording import quoted
+from otolith.sql.engine import identifier
 from otolith.sql.filters import condition
-from otolith.standardize.settings import Guild, Keep, Quantiles, Standardization, StephensMacCall
+from otolith.standardize.settings import (
+    Guild,
+    Keep,
+    Quantiles,
+    Standardization,
+    StephensMacCall,
+    mentions,
+)
 from otolith.standardize.trips import Trips, from_columns, from_lines, from_lists, from_two_tables
 
 _SPECIES = Column("species", "string", "The species, if a trip has a line for each.", nullable=True)
@@ -60,9 +69,21 @@ def read_trips(records: Records, catches: Records | None, settings: Standardizat
         if _MRIP_SPECIES in records.schema and records.schema[_MRIP_SPECIES].is_nested():
             trips = from_lists(records.frame([*columns, _MRIP_SPECIES]), _MRIP_SPECIES)
         else:
-            species = [records.column(name, number=True) for name in species_named(settings)]
-            trips = from_columns(records.frame([*columns, *species]), species)
+            trips = _of_columns(records, columns, settings)
     return replace(trips, dot_may_group=records.dot_may_group)
+
+
+def _of_columns(records: Records, columns: list[str], settings: Standardization) -> Trips:
+    if any(isinstance(rule, StephensMacCall) and not rule.species for rule in settings.filters):
+        raise SettingsError(
+            f"{records.about}: where each species has a column, the stephens_maccall rule must "
+            "list those that may predict the target, as species = [...]."
+        )
+    species = [records.column(name, number=True) for name in species_named(settings)]
+    frame = records.frame([*columns, *species])
+    if gaps := [name for name in species if name != settings.catch and frame[name].has_nulls()]:
+        records.ledger.warn("no amount", f"empty cells of {quoted(gaps)} count as none caught.")
+    return from_columns(frame, species)
 
 
 def _of_lines(
@@ -81,11 +102,25 @@ def _of_lines(
     lines = catches or records
     of_trip = [*(_filled(records, name) for name in settings.trip), FILE, LINE, *columns, *spare]
     of_line = [_filled(lines, "species"), _filled(lines, settings.catch, number=True)]
+    _warn_of_lost_lines(lines, settings)
     if catches is None:
         return from_lines(records.frame([*of_trip, *of_line]), columns, settings, records.ledger)
     key = [_filled(catches, name) for name in settings.trip]
     frames = records.frame(of_trip), catches.frame([*key, FILE, LINE, *of_line])
     return from_two_tables(*frames, settings, records.ledger, catches.ledger)
+
+
+def _warn_of_lost_lines(lines: Records, settings: Standardization) -> None:
+    """A trip whose line for the target was dropped on loading would pass for a zero."""
+    faulty = f"SELECT 1 FROM {identifier(rows_view(lines.name))} WHERE _faults IS NOT NULL LIMIT 1"
+    rejected = lines.source.bad_rows == "set_aside" and lines.query(faulty).height
+    if rejected or any(mentions(each.keep, settings.catch) for each in lines.source.filters):
+        lines.ledger.warn(
+            "lost lines",
+            f"lines of {lines.name} were {'rejected' if rejected else 'filtered by their catch'} "
+            "on loading, and a trip that lost its line for the target may count as a zero. "
+            + ("Correct those lines." if rejected else "Move that filter to the index."),
+        )
 
 
 def species_named(settings: Standardization) -> list[str]:
@@ -109,9 +144,8 @@ def numbers_named(settings: Standardization) -> list[str]:
 
 
 def _trip_columns(records: Records, settings: Standardization) -> list[str]:
-    cluster = [settings.cluster] if settings.cluster else []
-    names = ["year", *settings.factors, *settings.grouping, *cluster]
-    columns = [_filled(records, name) for name in names if name not in settings.groups]
+    names = (name for name in settings.categories if name not in settings.groups)
+    columns = [_filled(records, name) for name in names]
     columns += [_filled(records, name, number=True) for name in numbers_named(settings)]
     lacking = (name for name in _DERIVED if not records.has(name))
     made = dict.fromkeys((*lacking, settings.catch), pl.Float64())
@@ -121,18 +155,20 @@ def _trip_columns(records: Records, settings: Standardization) -> list[str]:
             condition(rule.keep, known)
         except SettingsError as error:
             raise SettingsError(f"{records.about}: {error}") from None
-        columns += [n for n in records.schema if n not in made and rule.mentions(n)]
+        columns += [n for n in records.schema if n not in made and mentions(rule.keep, n)]
     return list(dict.fromkeys(columns))
 
 
 def _filled(records: Records, name: str, *, number: bool = False) -> str:
     """A column that the settings name. An optional one that the files lack is there, but empty."""
-    column = records.column(name, number=number)
+    column = name if name == "species" else records.column(name, number=number)
     if not records.has(column):
-        remedy = f"""columns = {{ {column} = "HEADING" }}"""
+        remedy = f"--read columns.{column}=HEADING"
+        if records.in_project:
+            remedy = f"""columns = {{ {column} = "HEADING" }} under the source"""
         raise SettingsError(
             f'{records.about}: {records.name} has no values of "{name}". Name another column, or '
-            f"say which heading holds it, with {remedy} under the source."
+            f"say which heading holds it, with {remedy}."
         )
     return column
 

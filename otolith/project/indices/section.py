@@ -1,5 +1,6 @@
 """`[indices.NAME]`: indices of abundance, prepared elsewhere or standardized here."""
 
+from dataclasses import replace
 from typing import Self
 
 import polars as pl
@@ -16,7 +17,7 @@ from otolith.project.indices.records import (
 from otolith.project.indices.settings import AnyIndex, Index, PreparedIndex, StandardizedIndex
 from otolith.project.inputs import Inputs
 from otolith.project.recreational.records import mrip_trips
-from otolith.schemas.confidentiality import CONTRIBUTORS, FEWEST_CONTRIBUTORS
+from otolith.schemas.confidentiality import CONTRIBUTORS
 from otolith.schemas.errors import DataError, FitError, Problems, SettingsError
 from otolith.schemas.product import Product
 from otolith.schemas.settings import Name, Settings, Span
@@ -47,7 +48,7 @@ def build_indices(section: IndicesSection, inputs: Inputs) -> Product:
     for name, index in _each_series(section):
         with problems.gathered():
             if index.package:
-                inputs.fleet(index.fleet or name, f"indices/{name}")
+                _check_for_package(name, index, inputs)
             if isinstance(index, PreparedIndex):
                 products.append(_prepared(name, index, inputs))
             else:
@@ -56,11 +57,21 @@ def build_indices(section: IndicesSection, inputs: Inputs) -> Product:
     return Product.combined(products)
 
 
+def _check_for_package(name: str, index: Index, inputs: Inputs) -> None:
+    product = f"indices/{name}"
+    inputs.fleet(index.fleet or name, product)
+    if index.basis is None and not isinstance(inputs.source(index.source, product), MripCatch):
+        raise SettingsError(
+            f'{product}: say what it is proportional to, as basis = "numbers", "weight" or '
+            '"effort".'
+        )
+
+
 def _each_series(section: IndicesSection) -> list[tuple[str, PreparedIndex | StandardizedIndex]]:
     """A split index is one series for each period, named `NAME_PERIOD`."""
     series: list[tuple[str, PreparedIndex | StandardizedIndex]] = []
     for name, index in section.indices.items():
-        if isinstance(index, PreparedIndex) or not index.split:
+        if not index.split:
             series.append((name, index))
             continue
         for period, years in index.split.items():
@@ -136,15 +147,21 @@ def _standardized(name: str, index: StandardizedIndex, inputs: Inputs) -> Produc
     }
     index = index.model_copy(update=within)
     try:
-        result = standardize(read_trips(records, catches or None, index), index, records.ledger)
+        trips = read_trips(records, catches or None, index)
+        if isinstance(source := inputs.source(index.source, product), MripCatch):
+            trips = replace(trips, targets=source.species)
+        result = standardize(trips, index, records.ledger)
     except (DataError, FitError) as error:
         raise type(error)(*(f"{product}: {text}" for text in error.problems)) from None
-    confidential = _confidential_years(result.positives, records)
+    known = [name for name in CONTRIBUTORS if name in result.records and records.has(name)]
+    diagnostics = Diagnostics(result, known)
     series = result.table.with_columns(
-        confidential=pl.col("year").is_in(confidential), mean_rate=result.is_mean_rate
+        confidential=pl.col("year").is_in(diagnostics.confidential_years),
+        mean_rate=result.is_mean_rate,
     )
-    diagnostics = Diagnostics(result).tables
-    details = {key: make() for key, make in diagnostics.items() if key not in _ONE_ROW_A_RECORD}
+    details = {
+        key: make() for key, make in diagnostics.tables.items() if key not in _ONE_ROW_A_RECORD
+    }
     details["methods"] = pl.DataFrame({"methods": [methods(result)]})
     return _product(name, index, series, **details)
 
@@ -179,13 +196,6 @@ def _within_stock(years: Span | None, product: str, inputs: Inputs) -> Span:
     return first, last
 
 
-def _confidential_years(positives: pl.DataFrame, records: Records) -> list[int]:
-    """Those in which too few vessels or dealers had all of the catch."""
-    known = [name for name in CONTRIBUTORS if name in positives and records.has(name)]
-    counts = positives.group_by("year").agg(pl.col(known).drop_nulls().n_unique())
-    return [year for year, *each in counts.rows() if any(n < FEWEST_CONTRIBUTORS for n in each)]
-
-
 def _product(name: str, index: Index, series: pl.DataFrame, **details: pl.DataFrame) -> Product:
     details["estimates"] = series.rename({"index": "value"})
     named = {
@@ -195,11 +205,6 @@ def _product(name: str, index: Index, series: pl.DataFrame, **details: pl.DataFr
     }
     if not index.package:
         return Product(details=named)
-    if index.basis is None:
-        raise SettingsError(
-            f'indices/{name}: say what it is proportional to, as basis = "numbers", "weight" or '
-            '"effort".'
-        )
     rows = series.drop_nulls("index").select(
         "year",
         "confidential",

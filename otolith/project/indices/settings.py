@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from otolith.schemas.settings import Span
-from otolith.standardize.settings import CvRules, Standardization
+from otolith.schemas.settings import Name, Span
+from otolith.standardize.settings import CvRules, Standardization, check_periods
 
 
 class Index(CvRules):
@@ -38,6 +38,8 @@ class PreparedIndex(Index):
     """Another `annual` source that has the CV's or the standard error's column."""
     years: Span | None = None
     """The years to keep. By default, the stock's."""
+    split: dict[Name, Span] = {}
+    """Periods, as of a survey's designs. Each becomes an index of its own."""
     rescale: bool = False
     """Whether the years kept are scaled to mean 1."""
 
@@ -47,6 +49,7 @@ class PreparedIndex(Index):
             raise ValueError("give cv_column or log_se_column, not both")
         if not (self.cv_column or self.log_se_column) and (self.error_source or not self.cv):
             raise ValueError("name a cv_column or a log_se_column, or give one cv for all years")
+        check_periods(self.split, self.years)
         return self
 
 

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -17,7 +18,7 @@ from otolith.etl.tables import Data, Scratch, scratch_warehouse
 from otolith.package.table_files import csv_bytes, write_file
 from otolith.project.indices.records import numbers_named, read_trips, species_named
 from otolith.schemas.contract import Contract
-from otolith.schemas.errors import SettingsError
+from otolith.schemas.errors import DataError, FitError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, parse_settings, with_overrides
 from otolith.schemas.source import DATE, MONTH, TRIP, YEAR, Layout, Source
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from otolith.standardize.standardized import Standardized
+
+_NOT_ALWAYS_MADE = {"selection_species", "selection_trips", "term_selection"}
 
 
 class _Tables(Mapping[str, pl.DataFrame]):
@@ -102,7 +105,7 @@ class IndexResult:
         }
 
     @property
-    def methods(self) -> str:
+    def method(self) -> str:
         """A paragraph that states the model, its weights and its variance."""
         from otolith.standardize.methods import methods
 
@@ -118,27 +121,43 @@ class IndexResult:
     def warnings(self) -> list[str]:
         return self._ledger.warnings
 
-    def plot(self, figure: str = "index") -> "Figure":
-        """`index`, `residuals`, `steps`, `influence`, `retrospective` or `sample_sizes`."""
+    def plot(self, figure: str = "index", period: str | None = None) -> "Figure":
+        """`index`, `residuals`, `steps`, `influence`, `retrospective` or `sample_sizes`.
+
+        If the index was split, all but the first are of one `period`.
+        """
         from otolith.report.figures.indices import FIGURES
         from otolith.report.style import styled
 
         if figure not in FIGURES:
             raise SettingsError(f'There is no figure "{figure}". {nearest(figure, FIGURES)}')
-        estimates = self.table.rename({"index": "value"})
+        if (period or "") not in self._periods and (period or figure != "index"):
+            offer = nearest(period or "", filter(None, self._periods))
+            raise SettingsError(f"Name one of the index's periods, as period=NAME. {offer}")
+
+        def table(name: str) -> pl.DataFrame:
+            is_own = name == "estimates"
+            rows = self.table.rename({"index": "value"}) if is_own else self.diagnostics[name]
+            return rows.filter(period=period) if period else rows
+
         with styled():
-            return FIGURES[figure](lambda n: estimates if n == "estimates" else self.diagnostics[n])
+            return FIGURES[figure](table)
 
     def write_diagnostics(self, folder: str | Path) -> None:
-        """Put every table in a folder as CSV, and every figure as PNG."""
+        """Put the index, its method, every table as CSV and every figure as PNG in a folder."""
         from otolith.report.figures.indices import FIGURES
         from otolith.report.style import png
 
-        files = {f"{name}.csv": csv_bytes(table) for name, table in self.diagnostics.items()}
-        files["ledger.csv"] = csv_bytes(self.ledger.filter(pl.col("action") != "lineage"))
-        files |= {f"{name}.png": png(self.plot(name)) for name in FIGURES}
+        ledger = self.ledger.filter(pl.col("action") != "lineage")
+        tables = {"index": self.table, **self.diagnostics, "ledger": ledger}
+        files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+        files["method.txt"] = f"{self.method}\n".encode()
+        for (place, period), name in product(enumerate(self._periods, start=1), FIGURES):
+            files[f"{name}{f'_{place}' if period else ''}.png"] = png(self.plot(name, period))
         for name, content in files.items():
             write_file(Path(folder) / name, content)
+        for name in _NOT_ALWAYS_MADE - tables.keys():  # an earlier model's would mislead
+            Path(folder, f"{name}.csv").unlink(missing_ok=True)
 
     def __repr__(self) -> str:
         rows = self.table.drop_nulls("index")
@@ -178,8 +197,8 @@ def index(
     effort: str | Sequence[str] | None = None,
     year: str = "year",
     date: str | None = None,
-    factors: Sequence[str] = (),
-    covariates: Sequence[str] = (),
+    factors: str | Sequence[str] = (),
+    covariates: str | Sequence[str] = (),
     family: str = "delta-lognormal",
     variance: str | None = None,
     catches: Data | None = None,
@@ -202,23 +221,18 @@ def index(
     """
     given = {"catch": catch, "effort": effort, "factors": factors, "covariates": covariates}
     given |= {"family": family, "variance": variance, **settings}
-    return index_of(data, catches, time_columns(year, date), given, read, Ledger(aloud=True))
+    columns = ({"date": date} if date else {}) | ({} if year.lower() == "year" else {"year": year})
+    return _index(data, catches, columns, parse_settings(Standardization, given, ""), read)
 
 
-def time_columns(year: str, date: str | None) -> dict[str, str]:
-    """The column map that names them."""
-    return ({"date": date} if date else {}) | ({} if year.lower() == "year" else {"year": year})
-
-
-def index_of(
+def _index(
     data: Data,
     catches: Data | None,
     columns: dict[str, str],
-    given: Mapping[str, Any],
+    settings: Standardization,
     read: Overrides,
-    ledger: Ledger,
 ) -> IndexResult:
-    settings = parse_settings(Standardization, given, "")
+    ledger = Ledger(aloud=True)
     by_period = {
         period: settings.model_copy(update={"years": years, "split": {}})
         for period, years in sorted(settings.split.items(), key=lambda item: item[1])
@@ -237,9 +251,15 @@ def index_of(
             )
     from otolith.standardize.standardized import standardize
 
-    result = IndexResult({period: standardize(*each) for period, each in trips.items()}, ledger)
+    periods = {}
+    for period, each in trips.items():
+        try:
+            periods[period] = standardize(*each)
+        except (DataError, FitError) as error:
+            where = f"{period}: " if period else ""
+            raise type(error)(*(where + text for text in error.problems)) from None
     ledger.check_balance()
-    return result
+    return IndexResult(periods, ledger)
 
 
 def _about(records: Records, period: str) -> Records:
