@@ -72,7 +72,7 @@ def in_units(fish: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, pl.DataFrame
 
 def summed(fish: pl.DataFrame, values: pl.Expr, by: str = "_unit", size: int = 0) -> Array:
     """Sums for each number in the column `by`, added in the same order on every run."""
-    weights = fish.with_columns(_value=values)["_value"].fill_null(0).to_numpy()
+    weights = fish.select(values.fill_null(0)).to_series().to_numpy()
     return np.bincount(fish[by].to_numpy(), weights, minlength=size).astype(float)
 
 

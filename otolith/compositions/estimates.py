@@ -72,10 +72,9 @@ def _samples(design: Design, plan: Plan) -> list[_Sample]:
     units = design.units.partition_by("_group", as_dict=True)
     fish, examples = numbered(design.fish, ["_group", *plan.domains], "_sample")
     number = fish["_sample"].to_numpy()
-    order, ends = (
-        number.astype(np.min_scalar_type(examples.height)).argsort(kind="stable"),
-        np.bincount(number).cumsum(),
-    )
+    # The narrowest type sorts quickest.
+    order = number.astype(np.min_scalar_type(examples.height)).argsort(kind="stable")
+    ends = np.bincount(number).cumsum()
     columns = {name: np.split(fish[name].to_numpy()[order], ends) for name in _COLUMNS}
     samples = []
     for index, example in enumerate(examples.iter_rows(named=True)):

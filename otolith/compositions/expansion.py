@@ -82,9 +82,10 @@ def _stratified(
     fish: pl.DataFrame, landings: Landings, plan: Plan, ledger: Ledger
 ) -> tuple[pl.DataFrame, pl.DataFrame, Matched]:
     fish, cells = numbered(fish, ["_group", *plan.recipe.strata], "_cell")
-    trips = counts = summed(fish, _FISH, "_cell")
+    counts = summed(fish, _FISH, "_cell")
+    trips = counts
     if "_trip" in fish:
-        trips = summed(numbered(fish, ["_cell", "_trip"], "_unit")[1], pl.lit(1), "_cell")
+        trips = np.bincount(numbered(fish, ["_cell", "_trip"], "_unit")[1]["_cell"]) * 1.0
     matched = match_strata(
         cells.with_columns(n_fish=counts, n_trips=trips), landings.table, plan, ledger
     )

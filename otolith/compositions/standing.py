@@ -88,7 +88,7 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
         aged = pl.col("_age").is_not_null()
         counts &= aged | ~aged.any().over(keys) if plan.method == "combined-key" else aged
     ids = [name for name in CONTRIBUTORS if name in fish]
-    fish = fish.lazy().filter(counts).select(*keys, *ids, "^(frequency|_trip)$").collect()
+    fish = fish.select(*keys, *ids, "^(frequency|_trip)$", _counts=counts).filter("_counts")
     # A key's fish may come from a source with no trips, though its lengths have them.
     by_trip = "_trip" in fish and not fish["_trip"].has_nulls()
     sizes = (

@@ -47,7 +47,7 @@ def fish_frame(records: Records, plan: Plan) -> Fish:
         base = base_unit(unit)
         records = records.derive(**{f"trip_{base}": f"trip_catch * {literal(factor(unit, base))}"})
         columns.append(f"trip_{base}")
-    return Fish(records.frame([*columns, *present]), records.ledger)
+    return Fish(records.frame([*columns, *present]).rechunk(), records.ledger)
 
 
 def with_weights(records: Records, a: float, b: float, *, measured_first: bool) -> Records:
