@@ -1,7 +1,4 @@
-"""A million simulated fish to weighted length and age compositions, and their bootstrap.
-
-Run as `python benchmarks/compositions.py [FISH]`.
-"""
+"""A million simulated fish to weighted length and age compositions, and their bootstrap."""
 
 import sys
 import tempfile
@@ -10,7 +7,7 @@ from pathlib import Path
 
 from measure import measure, otolith, show
 
-YEARS, FISH_A_TRIP = 30, 25
+FISH, YEARS, FISH_A_TRIP = 1_000_000, 30, 25
 GEARS, STATES = ["handline", "longline", "trap"], ["FL", "GA", "NC", "SC"]
 PROJECT = """format = 1
 [stock]
@@ -27,6 +24,8 @@ weight_length = { a = 1.5e-8, b = 3, unit = "kg", length_unit = "mm" }
 [compositions]
 length_bins = { first = 100, last = 980, width = 20 }
 """
+FLAGS = """--length length --bins 100:980:20 --age age --ages 0:20 --by year,gear --trip trip
+--strata state --weight-length 1.5e-8,3"""
 ENTRY = """[[{of}_comps]]
 fleet = "{fleet}"
 source = "fish"
@@ -36,7 +35,7 @@ sample_size = "{sample_size}"
 """
 
 
-def simulate(folder: Path, count: int) -> None:
+def simulate(folder: Path, count: int = FISH) -> None:
     import numpy as np
     import polars as pl
 
@@ -64,7 +63,7 @@ def simulate(folder: Path, count: int) -> None:
 
 
 def compose(folder: Path, sample_size: str) -> None:
-    """From the CSV files to a validated package. Prints the seconds with and without reading."""
+    """From the CSV files to a validated package. Prints the seconds, and the CPU seconds."""
     import pandera.polars  # noqa: F401
 
     from otolith import check
@@ -76,35 +75,37 @@ def compose(folder: Path, sample_size: str) -> None:
     )
     fleets = "".join(f'[fleets.{gear}]\ngears = ["{gear}"]\n' for gear in GEARS)
     (folder / "otolith.toml").write_text(PROJECT + fleets + entries, encoding="utf-8")
-    began: dict[str, float] = {}
-    check(folder, progress=lambda step: began.setdefault(step, time.perf_counter()))
-    end = time.perf_counter()
-    print(end - began["Reading fish"], end - began["Building compositions"])
+    began: dict[str, tuple[float, float]] = {}
+    check(folder, progress=lambda step: began.setdefault(step, clocks()))
+    print(*(end - start for end, start in zip(clocks(), began["Reading fish"], strict=True)))
 
 
-def main(count: int) -> None:
+def clocks() -> tuple[float, float]:
+    return time.perf_counter(), time.process_time()
+
+
+def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        measure(sys.executable, __file__, "simulate", folder, count)
-        print(f"{count:,} fish, {count // FISH_A_TRIP:,} trips, {YEARS} years, {len(GEARS)} fleets")
+        measure(sys.executable, __file__, "simulate", folder)
+        print(f"{FISH:,} fish, {FISH // FISH_A_TRIP:,} trips, {YEARS} years, {len(GEARS)} fleets")
         both = measure(sys.executable, __file__, "compose", folder, "trips")
-        seconds, built = map(float, both.output.split())
-        show("CSV to weighted lengths and ages", f"{seconds:.2f} s", "under 3 s", seconds < 3)
-        show("  of which, once the records are read", f"{built:.2f} s")
+        seconds, cpu = map(float, both.output.split())
+        taken = f"{seconds:.2f} s ({cpu:.1f} s CPU)"
+        show("CSV to weighted lengths and ages", taken, "under 3 s", seconds < 3)
         show("  the whole process, with Python's start and imports", both)
         both = measure(sys.executable, __file__, "compose", folder, "bootstrap")
         met = both.seconds < 20 and both.peak_gb < 2
         show("  with 1,000 bootstrap replicates of each", both, "under 20 s and 2 GB", met)
-        flags = "--length length --bins 100:980:20 --by year,gear --trip trip --strata state"
         files = (folder / "fish.csv", "--landings", folder / "landings.csv")
-        show("otolith comps, lengths of all fleets", otolith("comps", *files, *flags.split()))
+        show("otolith comps: ages reweighted to lengths", otolith("comps", *files, *FLAGS.split()))
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["simulate", folder, count]:
-            simulate(Path(folder), int(count))
+        case ["simulate", folder]:
+            simulate(Path(folder))
         case ["compose", folder, sample_size]:
             compose(Path(folder), sample_size)
-        case given:
-            main(int(given[0]) if given else 1_000_000)
+        case _:
+            main()

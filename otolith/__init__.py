@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from otolith.package.contents import Package
     from otolith.package.folder import read_package
     from otolith.project.comparison import Difference, diff
-    from otolith.project.compositions.table import CompositionsResult, comps
+    from otolith.project.compositions.result import CompositionsResult
+    from otolith.project.compositions.table import comps
     from otolith.project.exchange import Exchanged, export, import_model
     from otolith.project.indices.table import IndexResult, index
     from otolith.project.life_history.fish import SamplesResult, samples
+    from otolith.project.life_history.result import LifeHistoryResult
     from otolith.project.life_history.tables import (
-        LifeHistoryResult,
         ageing_error,
         fecundity,
         growth,
@@ -55,7 +56,8 @@ _HOMES = {
     "package.folder": ["read_package"],
     "project.modelling.bridging": ["Bridge", "bridge"],
     "project.comparison": ["Difference", "diff"],
-    "project.compositions.table": ["CompositionsResult", "comps"],
+    "project.compositions.result": ["CompositionsResult"],
+    "project.compositions.table": ["comps"],
     "project.modelling.diagnosing": ["Diagnosis", "diagnose"],
     "project.modelling.ensembles": ["Ensemble", "ensemble"],
     "project.exchange": ["Exchanged", "export", "import_model"],
@@ -63,8 +65,8 @@ _HOMES = {
     "project.modelling.forecasts": ["Forecast", "forecast"],
     "project.indices.table": ["IndexResult", "index"],
     "project.life_history.fish": ["SamplesResult", "samples"],
+    "project.life_history.result": ["LifeHistoryResult"],
     "project.life_history.tables": [
-        "LifeHistoryResult",
         "ageing_error",
         "fecundity",
         "growth",

@@ -70,7 +70,9 @@ def _chosen(fish: pl.DataFrame, plan: Plan, ledger: Ledger) -> pl.DataFrame:
     needed = [*plan.groups, *(["expansion"] if plan.weighting == "weighted" else [])]
     for name in needed:
         if missing := fish[name].null_count():
-            ledger.warn("missing", f'{counted(missing, "record")} with no "{name}" were set aside.')
+            ledger.warn(
+                "missing", f'set aside for having no "{name}": {counted(missing, "record")}.'
+            )
             fish = ledger.keep(fish, pl.col(name).is_not_null(), rule=f"no {name}")
     if fish.is_empty():
         what = "a length" if plan.needs_lengths else "an age"
@@ -100,7 +102,7 @@ def _with_trips(fish: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
     if unknown := fish["trip"].null_count():
         ledger.warn(
             "trips",
-            f"{counted(unknown, 'record')} with no trip are taken as one trip in a composition.",
+            f"fish with no trip count as one trip in a composition: {counted(unknown, 'record')}.",
         )
     return numbered(fish, ["trip"], "_trip")[0]
 

@@ -175,8 +175,10 @@ def _report_unaged(
         f"Fish in length bins with no aged fish take {takes[plan.recipe.unaged_lengths]}. Their "
         f"share: {listing((f'{share:.1%} in {name}' for share, name in affected), most=6)}."
     )
-    stated = "unaged_lengths" in plan.recipe.model_fields_set
-    (ledger.assume if stated or affected[0][0] < 0.1 else ledger.warn)("unaged lengths", message)
+    if "unaged_lengths" in plan.recipe.model_fields_set or affected[0][0] < 0.1:
+        ledger.assume("unaged lengths", message)
+    else:
+        ledger.warn("unaged lengths", f"{message} State a rule with unaged_lengths.")
 
 
 def _combined(samples: list[_Sample], ledger: Ledger) -> list[Estimate]:

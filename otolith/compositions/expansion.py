@@ -44,7 +44,7 @@ def post_stratified(fish: pl.DataFrame, landings: Landings, plan: Plan, ledger: 
     fish, units, matched = _stratified(fish, landings, plan, ledger)
     in_numbers = plan.recipe.weight_by == "numbers" and landings.unit is not None
     if in_numbers and landings.unit == "kg":
-        fish = _with_weights(fish, ledger)
+        fish = _with_weights(fish, ledger, ', or set weight_by = "weight"')
         size = summed(fish, _FISH * pl.col("weight_kg"))
     else:
         size = summed(fish, _FISH)
@@ -113,7 +113,7 @@ def _raising(units: pl.DataFrame, size: Array) -> Array:
     return np.asarray(units["landings"].to_numpy() / np.bincount(stratum, size)[stratum])
 
 
-def _with_weights(fish: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
+def _with_weights(fish: pl.DataFrame, ledger: Ledger, remedy: str = "") -> pl.DataFrame:
     """A fish with no weight takes the mean of its stratum."""
     weight = pl.col("weight_kg")
     if not (unweighed := fish["weight_kg"].null_count()):
@@ -124,9 +124,9 @@ def _with_weights(fish: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
         raise DataError(
             f"{counted(int((means == 0).sum()), 'fish is', 'fish are')} in strata where no fish "
             "has a weight, so landings in weight cannot be turned into numbers. Give a "
-            'weight-length relation, or set weight_by = "weight".'
+            f"weight-length relation{remedy}."
         )
-    message = f"{counted(unweighed, 'fish', 'fish')} with no weight took their stratum's mean."
+    message = f"{unweighed:,} fish with no weight took their stratum's mean."
     ledger.assume("mean weight", message)
     return fish.with_columns(weight.fill_null(pl.Series(means)))
 

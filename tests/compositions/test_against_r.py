@@ -78,11 +78,14 @@ def test_a_project_weights_lengths_by_numbers_and_reweights_ages(sablefish, buil
         f'[[{of}_comps]]\nfleet = "{gear}"\n'
         'source = "port"\nlandings = "landed"\nstrata = ["state"]\n'
         for of in ("length", "age")
-        for gear in ("POT", "TWL")
+        for gear in ("HKL", "POT", "TWL")
     )
     made = build(
         f"""format = 1
-        fleets = {{ POT.gears = ["POT"], TWL.gears = ["TWL"], rest.gears = ["HKL", "MID", "NET"] }}
+        fleets.HKL.gears = ["HKL"]
+        fleets.POT.gears = ["POT"]
+        fleets.TWL.gears = ["TWL"]
+        fleets.rest.gears = ["MID", "NET"]
         life_history.weight_length = {{ a = 3.3e-6, b = 3.27, unit = "kg", length_unit = "cm" }}
         compositions.length_bins = {{ first = 36, last = 90, width = 2 }}
         [stock]
@@ -106,7 +109,7 @@ def test_a_project_weights_lengths_by_numbers_and_reweights_ages(sablefish, buil
     )
 
     def r(name):
-        return expected(sablefish, name).rename({"gear": "fleet"}).filter(pl.col("fleet") != "HKL")
+        return expected(sablefish, name).rename({"gear": "fleet"})
 
     lengths, keys = r("length_comp_post_stratified"), ["fleet", "year"]
     columns = {"proportion": "prop_by_landed_numbers"}
@@ -116,7 +119,7 @@ def test_a_project_weights_lengths_by_numbers_and_reweights_ages(sablefish, buil
     assert_matches(made.details["catch_at_age"], ages, [*keys, "age"], columns)
     yearly = ages.group_by(keys).agg(pl.sum("n_aged"), pl.first("length_share_with_ages"))
     ours = made.details["composition_samples"].filter(table="age_comps").join(yearly, keys)
-    assert ours.height == 7  # no trawl fish was aged in 2008
+    assert ours.height == 11  # no trawl fish was aged in 2008
     assert ours["n_fish"].to_list() == ours["n_aged"].to_list()
     np.testing.assert_allclose(ours["share_aged"], ours["length_share_with_ages"], rtol=1e-9)
     # R turns kilograms into pounds by 2.20462, which is 1.2e-6 short.

@@ -6,7 +6,8 @@ from pytest import approx
 
 from otolith.project.compositions.table import comps
 from otolith.project.runner import run
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.project.tracing import trace
+from otolith.schemas.errors import DataError, OtolithWarning, SettingsError
 
 STOCK = """format = 1
 fleets = { line.gears = ["H"], net.gears = ["N"] }
@@ -236,7 +237,7 @@ def test_prepared_lengths_as_counts_under_midpoints(build):
         build(entry, files)
 
 
-def test_the_report_shows_the_method_and_its_figures(tmp_path):
+def test_trace_and_the_report_show_the_weighting(tmp_path):
     entries = "".join(
         f'[[{of}_comps]]\n{LINE}landings = "landed"\nstrata = ["state"]\n'
         for of in ("length", "age")
@@ -244,7 +245,16 @@ def test_the_report_shows_the_method_and_its_figures(tmp_path):
     life = "[life_history]\ngrowth = { linf = 400, k = 0.3, t0 = -1 }\nnatural_mortality = 0.2"
     for name, text in (FILES | {"otolith.toml": SAMPLES + entries + life}).items():
         (tmp_path / name).write_text(text, encoding="utf-8")
-    page = (run(tmp_path).folder / "report.html").read_text(encoding="utf-8")
+    out = run(tmp_path).folder
+    # Of three fish of 1, 1 and 4 kg, the first stands for 30 of the 30 + 10 + 10 that were landed.
+    steps = trace(out, "length_comps", fleet="line", year=2000, length=100).steps
+    assert steps["rule"].to_list() == [
+        *("nominal", "stratum FL", "stratum NC", "stratum SC", "weighted")
+    ]
+    assert steps["before"].to_list() == approx([None, *[1 / 3] * 4])
+    assert steps["after"].to_list() == approx([1 / 3, 0.5, 0.375, 0.125, 0.6])
+    assert trace(out, "age_comps", fleet="line", year=2000).steps["after"][-1] == approx(0.5)
+    page = (out / "report.html").read_text(encoding="utf-8")
     assert "Ages of line: reweighted to lengths that are post-stratified by state" in page
     assert "Growth: von Bertalanffy, given." in page
     assert "Paired bars for each stratum" in page
@@ -261,8 +271,8 @@ def test_a_filter_on_the_fish_alone_is_pointed_out():
     fish = pl.DataFrame({"gear": [*"HN"], "state": "FL", "length": 10})
     landed = fish.select("gear", "state", amount=5)
     how = {"length": "length", "bins": (10, 20, 10), "strata": "state", "landings_unit": "fish"}
-    (warning,) = comps(fish, landings=landed, keep="gear = 'H'", **how).warnings
-    assert 'chosen by "gear", but the landings are summed over it' in warning
+    with pytest.warns(OtolithWarning, match='chosen by "gear", but the landings are summed over'):
+        comps(fish, landings=landed, keep="gear = 'H'", **how)
 
 
 @pytest.mark.parametrize(

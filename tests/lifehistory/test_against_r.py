@@ -21,6 +21,16 @@ from otolith.project.life_history.tables import (
 from otolith.schemas.ledger import Ledger
 
 SPREADS = {"constant_sd": "constant", "constant_cv": "cv", "variance_proportional_to_mean": "sqrt"}
+# The reference file's errors for black sea bass are up to 60% smaller than these, which are from
+# base R's optimHess at the file's own estimates, with steps of 3e-5 of each parameter.
+BASS_ERRORS = {
+    ("all_fish", "constant_sd"): [22.376, 0.0049391, 0.068001, 0.14351],
+    ("cut_ignored", "constant_sd"): [6.1319, 0.0084589, 0.074347, 0.20151],
+    ("cut_corrected", "constant_sd"): [23.106, 0.0078402, 0.10403, 0.25052],
+    ("all_fish", "constant_cv"): [43.484, 0.0050263, 0.068500, 0.00055813],
+    ("cut_ignored", "constant_cv"): [6.4165, 0.0073579, 0.059532, 0.00071290],
+    ("cut_corrected", "constant_cv"): [32.049, 0.0077631, 0.10238, 0.0010391],
+}
 STAGES = {"maturities.mature": ["Spawning Capable", "Regressing", "Regenerating"]}
 
 
@@ -43,20 +53,26 @@ def assert_growth(table, row, errors=True):
 
 def test_growth_of_lane_snapper_with_and_without_its_limit(read, command, tmp_path):
     limit = pl.when(pl.col("fishery") != "FI").then(203.2)
-    read("lane_snapper/fish.csv").with_columns(limit=limit).write_csv(file := tmp_path / "fish.csv")
-    for row in read("lane_snapper/expected/growth_likelihood.csv").iter_rows(named=True):
-        done = command(
-            *("growth", file, "--age", "fractional_age", "--length", "fork_length_mm"),
-            *(
-                "--sd",
-                SPREADS[row["spread"]],
-                *(["--min-size", "limit"] * (row["limit"] != "none")),
-            ),
+    fish = read("lane_snapper/fish.csv").select(
+        "fractional_age", length="fork_length_mm", min_size=limit
+    )
+    rows = read("lane_snapper/expected/growth_likelihood.csv")
+    for row in rows.iter_rows(named=True):
+        own = fish.with_columns(min_size=None) if row["limit"] == "none" else fish
+        own = own.drop_nulls(["fractional_age", "length"]).remove(
+            pl.col("length") < pl.col("min_size")
         )
-        table = pl.read_csv(io.StringIO(done.out))
-        assert table.columns[:3] == ["parameter", "estimate", "se"]
-        assert_growth(table, row)
-        assert ("set aside: 5 (below the size limit)" in done.err) == (row["limit"] != "none")
+        settings = Growth(source="fish", sd=SPREADS[row["spread"]])
+        assert_growth(fit_growth(own, settings, Ledger()).table(), row)
+    fish.write_csv(file := tmp_path / "fish.csv")
+    flags = "--age fractional_age --length length --sd cv --min-size min_size"
+    done = command("growth", file, *flags.split())
+    table = pl.read_csv(io.StringIO(done.out))
+    assert table.columns[:3] == ["parameter", "estimate", "se"]
+    assert_growth(
+        table, rows.filter(limit="fishery_203.2", spread="constant_cv").row(0, named=True)
+    )
+    assert "set aside: 5 (below the size limit)" in done.err
 
 
 def test_growth_of_black_sea_bass_on_its_flat_surface(read):
@@ -78,17 +94,9 @@ def test_growth_of_black_sea_bass_on_its_flat_surface(read):
         )
         curve = fit_growth(own, settings, Ledger())
         assert_growth(curve.table(), row, errors=False)
-        if row["case"] == "cut_corrected":
-            # R's errors come from a coarse numerical Hessian, and are up to 60% too small on
-            # this surface. The curvature of the profile likelihood gives the right one.
-            rises = [
-                fit_growth(own, settings.model_copy(update={"linf": linf}), Ledger()).statistics[
-                    "nll"
-                ]
-                - curve.statistics["nll"]
-                for linf in curve.estimates["linf"] + np.array([-2, 2])
-            ]
-            assert curve.errors["linf"] == pytest.approx(2 / sum(rises) ** 0.5, rel=0.005)
+        if not weighted:
+            wanted = BASS_ERRORS[row["case"], row["spread"]]
+            np.testing.assert_allclose(curve.table()["se"], wanted, rtol=0.005)
 
 
 def test_growth_by_sex_matches_least_squares(read):
@@ -98,6 +106,15 @@ def test_growth_by_sex_matches_least_squares(read):
         if row["parameter"] != "residual_sd":
             ours = result.parameters(row["sex"])[row["parameter"].lower()]
             assert ours == pytest.approx(row["estimate"], rel=1e-4)
+
+
+def test_growth_with_constant_sd_is_least_squares(read):
+    snapper = read("lane_snapper/fish.csv").select("fractional_age", length="fork_length_mm")
+    bass = read("black_sea_bass/fish.csv.gz").select(fractional_age="age", length="total_length_mm")
+    for name, fish in (("lane_snapper", snapper.drop_nulls()), ("black_sea_bass", bass)):
+        found = fit_growth(fish.with_columns(min_size=None), Growth(source="fish"), Ledger())
+        r = read(f"{name}/expected/growth_least_squares.csv")["estimate"][:3]
+        np.testing.assert_allclose(found.table()["estimate"][:3], r, rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -216,7 +233,11 @@ def test_precision_matches_fsa_though_no_fish_was_read_by_all(read):
 def test_fitted_error_matches_the_ageing_error_package(read, model, settings):
     readings = read("red_porgy_readers/readings.csv").drop("fish_id")
     settings = AgeingError(source="readings", max_age=20, free_ages=(1, 12), **settings)
-    ours = fit_ageing_error(readings, settings).at_age.sort("true_age", "reader")
+    fitted = fit_ageing_error(readings, settings)
+    r = read("red_porgy_readers/expected/ageing_error_parameters.csv").filter(model=model)
+    assert sorted(fitted.curve.estimates.values()) == pytest.approx(sorted(r["estimate"]), rel=1e-4)
+    assert fitted.curve.statistics["nll"] == pytest.approx(r["objective"][0], abs=0.01)
+    ours = fitted.at_age.sort("true_age", "reader")
     r = read("red_porgy_readers/expected/ageing_error_at_age.csv").filter(model=model)
     r = r.sort("true_age", "reader")
     np.testing.assert_allclose(ours.select("mean", "sd"), r.select("mean_read", "sd"), rtol=1e-4)

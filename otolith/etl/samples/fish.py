@@ -5,7 +5,7 @@ from typing import Literal
 
 from otolith.etl.records import Records
 from otolith.etl.samples import dates, plausibility
-from otolith.etl.samples.lengths import read_lengths
+from otolith.etl.samples.lengths import COLUMNS, read_lengths
 from otolith.etl.samples.sources import SamplesSource
 from otolith.schemas.errors import DataError
 from otolith.schemas.units import LengthType, LengthUnit, factor
@@ -53,6 +53,7 @@ def measure(records: Records, unit: LengthUnit | None, kind: LengthType | None) 
         plausibility.refuse_outside(records, length, shortest, longest)
     else:
         plausibility.refuse_mixed_units(records, length, condition)
+    plausibility.warn_of_codes(records, (*COLUMNS, "age", "rings", "fractional_age"))
     screen = _screen(records, source, condition)
     passing = replace(records, sql=f"FROM ({records.sql}) WHERE {screen[0]}") if screen else records
     plausibility.warn_of_weights(passing, length, weight, condition)

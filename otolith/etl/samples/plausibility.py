@@ -1,5 +1,7 @@
 """Lengths and weights that are numbers, but cannot be right."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -17,6 +19,7 @@ _TENFOLD = (6.0, 16.0)
 _TIMES_OFF = 2.0
 _DEVIATIONS_OFF = 5.0
 _ROWS_SHOWN = 5
+_NINES = (99, 999, 9999, 99999)
 
 
 def refuse_outside(records: Records, length: str, shortest: float, longest: float) -> None:
@@ -69,6 +72,22 @@ def _tenfold_split(size: np.ndarray, fish: np.ndarray, vouched: np.ndarray) -> i
         if _TENFOLD[0] < apart < _TENFOLD[1] and vouched[:start].sum() < small / 2:
             splits[start] = min(small, large)
     return max(splits, key=splits.__getitem__, default=None)
+
+
+def warn_of_codes(records: Records, columns: Sequence[str]) -> None:
+    """A 99 or 999 far above all other values is a code for "not known"."""
+    pairs = (
+        f"max({c}) FILTER ({c} IN {_NINES}), max({c}) FILTER ({c} NOT IN {_NINES})" for c in columns
+    )
+    found = records.query(f"SELECT {', '.join(pairs)} FROM records").row(0)
+    for column, code, rest in zip(columns, found[::2], found[1::2], strict=True):
+        if code and rest and code > 1.5 * rest:
+            remedy = setting(records, "missing", f"[{code:g}]")
+            records.ledger.warn(
+                "missing code",
+                f"{records.first(f'{column} = {literal(code)}')}: {column} is {code:g}, and is "
+                f"used so, though no other is above {rest:g}. If it means missing, {remedy}.",
+            )
 
 
 def warn_of_units(condition: float, suspects: str, ledger: Ledger) -> None:

@@ -13,6 +13,8 @@ from otolith.schemas.settings import Overrides
 from otolith.schemas.source import column_name
 from otolith.schemas.units import LengthType, LengthUnit
 
+UNNAMED = ""
+"""A call has one product, so its warnings are headed by their source."""
 _SQL_TYPES = {"number": "DOUBLE", "integer": "BIGINT", "date": "DATE"}
 
 
@@ -58,7 +60,9 @@ def load_fish(
         **source,
     }
     settings = {key: value for key, value in settings.items() if value is not None}
-    records = scratch.load(data, _Named, name="samples", settings=settings, read=read)
+    records = scratch.load(
+        data, _Named, name="samples", product=UNNAMED, settings=settings, read=read
+    )
     read_as = records.source.record_contract().names
     unread = {
         c.name: f"NULL::{_SQL_TYPES[c.type]}" for c in SAMPLES.columns if c.name not in read_as

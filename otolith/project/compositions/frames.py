@@ -35,10 +35,13 @@ def fish_frame(records: Records, plan: Plan) -> Fish:
     known = [name for name in dict.fromkeys([*_OPTIONAL, *needed]) if name in records.schema]
     counts = records.query(f"SELECT count(*), count(COLUMNS([{literals(known)}])) FROM records")
     if not counts.row(0)[0]:
-        raise DataError("no fish are left. Check the fleet's gears, the years and the filters.")
+        raise DataError(f"no fish are left in {records.name}. Check the gears, years and filters.")
     present = [name for name in known if counts[name].item()]
     for name in (name for name in needed if name not in present):
-        raise SettingsError(f"{records.name} has no `{name}`, for {needs[name]}. Name its column.")
+        how = f"under {records.label}" if records.in_project else f"--{name.replace('_', '-')} COL"
+        raise SettingsError(
+            f"{records.name} has no `{name}`, for {needs[name]}. Name its column: {how}."
+        )
     records = with_sex(records) if "sex" in needed else records
     columns += ["weight_kg"] * (plan.weighting in BY_LANDINGS)
     if "trip_catch" in needed:
@@ -73,7 +76,7 @@ def landings_frame(records: Records, amount: str, unit: str | None, plan: Plan) 
     if unknown := int(table["_unknown"].sum()):
         records.ledger.warn(
             "withheld landings",
-            f"{counted(unknown, 'record')} of landings with no amount add nothing to the weights.",
+            f"landings with no amount add nothing to the weights: {counted(unknown, 'record')}.",
         )
     records.use()
     return Landings(table.drop("_unknown"), base)

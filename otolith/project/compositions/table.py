@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from dataclasses import replace
+from typing import Any, ClassVar, Literal
 
 import polars as pl
 from pydantic import PositiveFloat
@@ -15,7 +15,7 @@ from otolith.compositions.settings import Recipe
 from otolith.compositions.survey import Hauls
 from otolith.etl.records import Records
 from otolith.etl.samples.sources import HaulsSource
-from otolith.etl.samples.tables import as_names, load_fish
+from otolith.etl.samples.tables import UNNAMED, as_names, load_fish
 from otolith.etl.tables import Data, Scratch, open_records, scratch_warehouse
 from otolith.project.compositions.frames import (
     fish_frame,
@@ -23,76 +23,21 @@ from otolith.project.compositions.frames import (
     landings_frame,
     with_weights,
 )
+from otolith.project.compositions.result import CompositionsResult
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, Settings, Span, overrides_by_key, parse_settings
 from otolith.schemas.source import DATE, MONTH, YEAR, Source, column_name
 from otolith.schemas.units import LengthUnit, Unit, WeightUnit, factor
-from otolith.schemas.wording import counted, nearest, quoted
+from otolith.schemas.wording import quoted
 from otolith.sql.engine import identifier
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _RESULTS = {
     *("proportion", "se", "n_fish", "n_trips", "n_input"),
     *("nominal", "number", "period", "use"),
 }
 _AMOUNTS = ("amount", "landings", "value", "pounds")
-
-
-@dataclass(frozen=True, repr=False)
-class CompositionsResult:
-    """Compositions, and what they rest on."""
-
-    table: pl.DataFrame
-    """A row for each composition and bin."""
-    strata: pl.DataFrame | None
-    """Samples against landings, and what became of each stratum."""
-    periods: pl.DataFrame
-    """The years behind each pooled composition, and their weights."""
-    ledger: pl.DataFrame
-    warnings: tuple[str, ...]
-    method: str
-    _of: str = field(kw_only=True)
-    _by: tuple[str, ...] = field(kw_only=True)
-
-    def plot(self, figure: Literal["years", "bubbles", "strata"] = "years") -> "Figure":
-        """Compositions by year, bubbles that show cohorts, or samples against landings.
-
-        Conditional ages are drawn as bubbles by age and length.
-        """
-        from otolith.report.figures import compositions as draw
-        from otolith.report.style import styled
-
-        if figure not in (known := ("years", "bubbles", "strata")):
-            raise SettingsError(f'There is no figure "{figure}". {nearest(figure, known)}')
-        rows = self.strata if figure == "strata" else self.table
-        if rows is None:
-            raise SettingsError("There are no strata to draw, since no landings were given.")
-        by = [name for name in self._by if name in rows]
-        years = [name for name in by if column_name(name) == "year"]
-        rows = rows.with_columns(year=pl.col(years[0]) if years else 0)
-        rows = rows if "use" in rows else rows.with_columns(use=True)
-        conditional = self._of == "age" and "length" in self.table
-        others = [name for name in by if name not in (*years, *["length"] * conditional)]
-        parts = rows.partition_by(others, as_dict=True) if others else {(): rows}
-        if len(parts) > 24:
-            raise SettingsError(f"{len(parts)} series are too many to draw. Keep fewer.")
-        series = {", ".join(map(str, key)): part for key, part in parts.items()}
-        with styled():
-            if figure == "strata":
-                return draw.samples_against_landings(series)
-            if conditional:
-                return draw.ages_at_length(series, "Length")
-            drawing = draw.by_year if figure == "years" else draw.bubbles
-            return drawing(series, self._of, self._of.capitalize())
-
-    def __repr__(self) -> str:
-        number = self.table.select(self._by).n_unique() if self._by else 1
-        head = f"<{counted(number, f'{self._of} composition')}: {self.method}>"
-        return "\n".join([head, str(self.table), *(f"warning: {w}" for w in self.warnings)])
 
 
 class _Call(Settings):
@@ -144,6 +89,7 @@ def comps(
 ) -> CompositionsResult:
     """Length compositions, or age compositions if `age` is given.
 
+    `length`, `age`, `trip`, `sex`, `by`, `strata`, `frequency` and `expansion` name columns.
     `bins` is the first and last lower edge and the width, and `ages` the first and the plus group.
     `weight` is a column, and `weight_length` the a and b of a length^b. With either, landings in
     weight are turned into numbers. They and `trip_catch` are in `weight_unit`.
@@ -161,7 +107,7 @@ def comps(
         raise SettingsError("With a trip's catch, give --weight-unit and --landings-unit too.")
     columns = {"length": length, "age": age, "trip": trip, "weight": weight, "sex": sex}
     columns |= {"trip_catch": trip_catch, "frequency": frequency, "expansion": expansion}
-    ledger = Ledger()
+    ledger = Ledger(aloud=True)
     with scratch_warehouse(ledger) as scratch:
         records = load_fish(
             scratch,
@@ -181,7 +127,10 @@ def comps(
             given = {"columns": {"trip": trip}} if trip else {}
             own = _read_for(read, "hauls")
             totals = hauls_frame(
-                scratch.load(hauls, HaulsSource, name="hauls", settings=given, read=own), plan
+                scratch.load(
+                    hauls, HaulsSource, name="hauls", product=UNNAMED, settings=given, read=own
+                ),
+                plan,
             )
         elif landings is not None:
             landed = _landings(scratch, landings, landings_column, plan, records, read)
@@ -194,7 +143,7 @@ def comps(
         None if composed.strata is None else composed.strata.rename(headings, strict=False),
         composed.periods,
         ledger.table().filter(pl.col("action") != "lineage"),
-        tuple(text.removeprefix("table: ") for text in ledger.warnings),
+        ledger.warnings,
         composed.method
         if weighed or landings_unit
         else composed.method.replace("in numbers", "as given"),
@@ -288,7 +237,9 @@ def _landings(
             )
         column = found[0]
     settings = {"columns": {"amount": column}}
-    landed = scratch.load(data, _Amounts, name="landings", settings=settings, read=read)
+    landed = scratch.load(
+        data, _Amounts, name="landings", product=UNNAMED, settings=settings, read=read
+    )
     kept = " ".join(each.keep.lower() for each in fish.source.filters)
     shared = set(landed.schema) & set(re.findall(r"\w+", kept)) - {*plan.by, *plan.recipe.strata}
     if summed := sorted(name for name in shared if landed.has(name) and not landed.source.filters):

@@ -8,9 +8,9 @@ import polars as pl
 
 from otolith.etl.samples.fish import measure, of_legal_size
 from otolith.etl.samples.sources import SAMPLES, SamplesSource
-from otolith.etl.samples.tables import keeping
+from otolith.etl.samples.tables import UNNAMED, keeping
 from otolith.etl.tables import Data, open_records
-from otolith.project.life_history.tables import account
+from otolith.project.life_history.result import account
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
@@ -31,7 +31,7 @@ class SamplesResult:
     table: pl.DataFrame
     """A row for each record that was kept."""
     ledger: pl.DataFrame
-    warnings: tuple[str, ...]
+    warnings: list[str]
 
     def plot(self) -> "Figure":
         """The lengths, the ages, and one against the other."""
@@ -63,9 +63,9 @@ def samples(
     unit, kind = parse_settings(
         tuple[LengthUnit | None, LengthType | None], (to_unit, to_type), "samples"
     )
-    ledger, settings = Ledger(), {"filters": keeping(keep), **source}
+    ledger, settings = Ledger(aloud=True), {"filters": keeping(keep), **source}
     with open_records(
-        data, SamplesSource, ledger, name="samples", settings=settings, read=read
+        data, SamplesSource, ledger, name="samples", product=UNNAMED, settings=settings, read=read
     ) as records:
         absent = [name for name in SAMPLES.names if not records.has(name)]
         records = measure(records, unit, kind).fish(records)

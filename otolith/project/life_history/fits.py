@@ -9,6 +9,7 @@ import polars as pl
 
 from otolith.etl.records import Records
 from otolith.etl.samples.fish import decoded, of_legal_size, with_sex
+from otolith.etl.samples.plausibility import warn_of_units
 from otolith.lifehistory import relations
 from otolith.lifehistory.fitting import Curve
 from otolith.lifehistory.growth import fit_growth, length_cv
@@ -107,6 +108,11 @@ def weight_from(fish: pl.DataFrame, settings: WeightLength) -> Fitted:
     curve = relations.fit_power(length, weight, bias_correction=settings.bias_correction)
     method = "least squares on logs" + ", bias-corrected" * settings.bias_correction
     return Fitted(curve, method, "length")
+
+
+def check_units(given: WeightLength, ledger: Ledger) -> None:
+    kg_at_30_cm = float(relations.given_weight(given, "cm").predict(np.array(30.0)))
+    warn_of_units(1e5 * kg_at_30_cm / 30**3, "the units of weight_length", ledger)
 
 
 def weight_fish(records: Records, by: Iterable[str] = ()) -> pl.DataFrame:

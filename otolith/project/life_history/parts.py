@@ -7,7 +7,6 @@ import polars as pl
 
 from otolith.etl.prepared import TableSource
 from otolith.etl.samples.fish import with_sex
-from otolith.etl.samples.plausibility import warn_of_units
 from otolith.lifehistory.fitting import Array
 from otolith.lifehistory.growth import given_growth
 from otolith.lifehistory.ogives import given_ogive
@@ -80,8 +79,7 @@ class Parts:
             curve = given_relation(part.form, part.a or 0, part.b or 0)
             return Fitted(curve, f"{part.form} in {part.against}, given", part.against)
         assert isinstance(part, WeightLength)
-        kg_at_30_cm = float(given_weight(part, "cm").predict(np.array(30.0)))
-        warn_of_units(1e5 * kg_at_30_cm / 30**3, "unit and length_unit", ledger)
+        fits.check_units(part, ledger)
         return Fitted(given_weight(part, self.sources.inputs.stock.length_unit), "given", "length")
 
     def _fitted(self, name: str, part: Part, ledger: Ledger) -> Fitted:

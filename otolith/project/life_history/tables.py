@@ -2,20 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-import numpy.typing as npt
 import polars as pl
 
 from otolith.etl.records import Records
 from otolith.etl.samples.sources import ReadingsSource
-from otolith.etl.samples.tables import as_names, keeping, load_fish
+from otolith.etl.samples.tables import UNNAMED, as_names, keeping, load_fish
 from otolith.etl.tables import Data, open_records, scratch_warehouse
 from otolith.lifehistory import settings as kinds
 from otolith.lifehistory.ageing_error import fit_ageing_error
-from otolith.lifehistory.fitting import Array, Curve
 from otolith.lifehistory.growth import given_growth, length_at_age
 from otolith.lifehistory.mortality import Sizes, mortality
 from otolith.lifehistory.precision import pairs, precision
@@ -23,57 +20,16 @@ from otolith.lifehistory.relations import given_weight
 from otolith.project.life_history import fits
 from otolith.project.life_history.ageing import reader_matrix, repeat_readings
 from otolith.project.life_history.fits import Fitted
+from otolith.project.life_history.result import LifeHistoryResult, account
 from otolith.project.life_history.samples import headed
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, Span, parse_settings
 from otolith.schemas.source import column_name
 from otolith.schemas.units import LengthUnit
-from otolith.schemas.wording import nearest
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Names = Sequence[str] | str
 _FITTED = {"source": "data"}
-
-
-@dataclass(frozen=True, repr=False)
-class LifeHistoryResult:
-    """A fitted or calculated part of a life history."""
-
-    table: pl.DataFrame
-    """Parameters with their standard errors; for natural mortality, M at age."""
-    details: Mapping[str, pl.DataFrame]
-    """Further tables by name."""
-    ledger: pl.DataFrame
-    warnings: tuple[str, ...]
-    method: str
-    _curves: Mapping[str, Curve] = field(kw_only=True)
-    _draw: Callable[[Any], "Figure"] = field(kw_only=True)
-
-    def predict(self, x: npt.ArrayLike, group: str = "all") -> Array:
-        """The curve at these ages or lengths. With `by`, name a group as the plot does."""
-        return self._curve(group).predict(np.asarray(x, dtype=float))
-
-    def parameters(self, group: str = "all") -> dict[str, float]:
-        return {name: float(value) for name, value in self._curve(group).estimates.items()}
-
-    def plot(self) -> "Figure":
-        from otolith.report.figures import life_history
-        from otolith.report.style import styled
-
-        with styled():
-            return self._draw(life_history)
-
-    def _curve(self, group: str) -> Curve:
-        if group not in self._curves:
-            raise SettingsError(f'There is no group "{group}". {nearest(group, self._curves)}')
-        return self._curves[group]
-
-    def __repr__(self) -> str:
-        warnings = (f"warning: {text}" for text in self.warnings)
-        return "\n".join([f"<{self.method}>", str(self.table), *warnings])
 
 
 def growth(
@@ -199,14 +155,15 @@ def natural_mortality(
     part, age = parts.natural_mortality, np.arange(first, last + 1)
     if part is None or part.tabulated:
         raise SettingsError("Given values are scaled in a project file. Give a shape here.")
-    curve = mortality(part, _sizes(parts, unit))
+    curve, ledger = mortality(part, _sizes(parts, unit)), Ledger(aloud=True)
+    if parts.weight_length:
+        fits.check_units(parts.weight_length, ledger)
     table = pl.DataFrame({"age": age, "natural_mortality": curve.predict(age.astype(float))})
     panel = {"Natural mortality (per year)": {"natural_mortality": ""}}
     return LifeHistoryResult(
         table,
         {},
-        Ledger().table(),
-        (),
+        *account(ledger),
         part.description,
         _curves={"all": curve},
         _draw=lambda figures: figures.at_age(table, panel),
@@ -239,14 +196,17 @@ def ageing_error(
     `details` has `precision`, `at_age`, and with `ages` the `matrix`. With `fit=False`, `table`
     is the precision. `settings` are the keys of `[ageing_error.NAME]`.
     """
-    part, ledger = parse_settings(kinds.AgeingError, settings | _FITTED, "ageing_error"), Ledger()
+    part = parse_settings(kinds.AgeingError, settings | _FITTED, "ageing_error")
+    ledger = Ledger(aloud=True)
     span = parse_settings(tuple[Span | None], (ages,), "ages")[0]
     source = {
         "readers": readers,
         "columns": {name: name for name in readers},
         "filters": keeping(keep),
     }
-    with open_records(data, ReadingsSource, ledger, settings=source, read=read) as records:
+    with open_records(
+        data, ReadingsSource, ledger, product=UNNAMED, settings=source, read=read
+    ) as records:
         readings = repeat_readings(records)
     details, curves = {"precision": precision(readings)}, {}
     if fit:
@@ -268,7 +228,7 @@ def ageing_error(
 def _fish(
     data: Data, columns: Mapping[str, str | None], by: Names, keep: Names, read: Overrides
 ) -> Iterator[tuple[Records, list[str]]]:
-    with scratch_warehouse(Ledger()) as scratch:
+    with scratch_warehouse(Ledger(aloud=True)) as scratch:
         records = load_fish(scratch, data, columns, named=as_names(by), keep=keep, read=read)
         mapped = {column_name(theirs): ours for ours, theirs in columns.items() if theirs}
         yield records, [records.column(mapped.get(column_name(n), n)) for n in as_names(by)]
@@ -303,8 +263,3 @@ def _by_group(
         _curves={name: each.curve for name, each in found.items()},
         _draw=draw,
     )
-
-
-def account(ledger: Ledger) -> tuple[pl.DataFrame, tuple[str, ...]]:
-    warnings = tuple(text.removeprefix("table: ") for text in ledger.warnings)
-    return ledger.table().filter(pl.col("action") != "lineage"), warnings

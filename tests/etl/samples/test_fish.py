@@ -84,6 +84,11 @@ def test_a_weight_that_does_not_fit_its_length_is_named_or_screened(fish):
     assert "Check length_unit and weight_unit" in fish(text, weight_unit="kg", **MM).warnings[0]
 
 
+def test_a_code_for_missing_that_would_pass_for_an_age_is_named(fish):
+    (warning,) = fish("length,age\n990,3\n999,99\n", **MM).warnings
+    assert "fish.csv, line 3: age is 99" in warning and "missing=[99]" in warning
+
+
 def test_calendar_and_fractional_age(fish):
     result = fish(
         "date,rings,edge\n2019-03-01,2,4\n2019-03-01,2,1\n2019-09-01,2,4\n2019-03-01,2,\n2019-09-01,0,\n",
