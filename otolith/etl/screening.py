@@ -3,8 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
-import polars as pl
-
+from otolith.etl.codes import codes_in, warn_of_totals, with_one_spelling
 from otolith.etl.reading.columns import lacks
 from otolith.etl.reading.ingest import Part
 from otolith.etl.reading.request import Request
@@ -12,12 +11,10 @@ from otolith.etl.records import Records
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
 from otolith.schemas.wording import counted, listing, quoted, spans
-from otolith.sql.engine import identifier, identifiers, literal, literals, query
+from otolith.sql.engine import identifiers, literal, query
 
-_MOST_CODES = 5_000  # a column with more distinct values than this is prose or an identifier
 _MOST_KINDS_OF_FAULT = 40
 _MOST_ROWS_SHOWN = 20
-_TOTALS = ("total", "totals", "subtotal", "grand total")
 
 
 def screened(rows: Records, parts: list[Part], request: Request) -> Records:
@@ -32,7 +29,8 @@ def screened(rows: Records, parts: list[Part], request: Request) -> Records:
     if bad := sum(part.bad_records for part in parts):
         _reject(rows, bad, sum(part.records for part in parts), request)
     good = replace(rows, sql=f"SELECT * EXCLUDE (_faults) FROM ({rows.sql}) WHERE _faults IS NULL")
-    good = _with_one_spelling(good, {name for part in parts for name in part.columns}, request)
+    codes = codes_in(good, {name for part in parts for name in part.columns})
+    good = with_one_spelling(good, codes, request.contract)
     if request.source.key:
         good = _without_duplicates(good, request)
     elif len(parts) > 1:
@@ -40,7 +38,7 @@ def screened(rows: Records, parts: list[Part], request: Request) -> Records:
     if "date" in request.contract.names and any("date" in part.columns for part in parts):
         _warn_of_future_dates(good)
     kept = good.filtered(request.source.filters)
-    _warn_of_totals(kept, {name for part in parts for name in part.columns})
+    warn_of_totals(kept, codes)
     return kept
 
 
@@ -115,55 +113,9 @@ def _describe(kind: dict[str, object]) -> str:
     )
 
 
-def _with_one_spelling(records: Records, in_files: set[str], request: Request) -> Records:
-    """Codes that differ only in case, or as 07, 7 and 7.0, are one.
-
-    It keeps its leading zeros, which a spreadsheet drops, and is otherwise as most records have it.
-    """
-    fixed = {c.name for c in request.contract.columns if c.identifier or c.choices}
-    texts = [
-        name
-        for name, dtype in records.schema.items()
-        if dtype == pl.String and name in in_files - fixed
-    ]
-    sample = records.query(f"SELECT {identifiers(texts or [LINE])} FROM records LIMIT 20000")
-    respelled = {}
-    for name in (name for name in texts if sample[name].n_unique() <= _MOST_CODES):
-        column = identifier(name)
-        variants = records.query(
-            f"""SELECT spelling, first(spelling) OVER (
-                PARTITION BY regexp_replace(without_point(lower(spelling)), '^0+(\\d+)$', '\\1')
-                ORDER BY length(without_point(spelling)) DESC, n DESC, spelling) AS usual
-            FROM (SELECT {column} AS spelling, count(*) AS n FROM records GROUP BY 1)
-            QUALIFY spelling <> usual ORDER BY ALL"""
-        )
-        if variants.height:
-            cases = " ".join(f"WHEN {literal(a)} THEN {literal(b)}" for a, b in variants.rows())
-            respelled[name] = f"CASE {column} {cases} ELSE {column} END"
-            message = (
-                f'In "{name}", {counted(variants.height, "spelling")} that differed only in '
-                "case, by leading zeros or by a last .0 took that of the same code elsewhere."
-            )
-            records.ledger.assume("spelling of codes", message)
-    return records.derive(**respelled) if respelled else records
-
-
 def _warn_of_future_dates(records: Records) -> None:
     if place := records.first(f"date > {literal(date.today())}"):
         records.ledger.warn("future date", f"{place}: the date is in the future. Check its year.")
-
-
-def _warn_of_totals(records: Records, in_files: set[str]) -> None:
-    """A spreadsheet's row of totals would be added to the rows that it sums."""
-    texts = [n for n in in_files - {"length_type"} if records.schema.get(n) == pl.String]
-    labels = literals(way(word) for word in _TOTALS for way in (str.title, str.upper, str.lower))
-    tests = [f"{identifier(name)} IN ({labels})" for name in sorted(texts)]
-    if tests and (place := records.first(" OR ".join(tests))):
-        records.ledger.warn(
-            "row of totals",
-            f"{place}: this looks like a row of totals, and it is taken as a record. "
-            "If it is one, remove it or set it aside with a filter.",
-        )
 
 
 def _row_hash(records: Records) -> str:

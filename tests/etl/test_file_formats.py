@@ -326,3 +326,9 @@ def test_every_real_mrip_file_reads_whole(read, reference):
         table, ledger = read(path=str(path), columns={"month": "wave"})
         rejoined = sum("rejoined" in warning for warning in ledger.warnings)
         assert table.height == len(content.strip().splitlines()) - 1 - rejoined
+
+
+def test_spellings_and_totals_are_found_late_in_a_long_file(read):
+    table, ledger = read("year,gear\n" + "2018,NET\n" * 25_000 + "2018,net\n2018,Total\n")
+    assert table["gear"].unique().sort().to_list() == ["NET", "Total"]
+    assert "t.csv, line 25003: this looks like a row of totals" in ledger.warnings[0]
