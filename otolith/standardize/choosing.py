@@ -7,7 +7,7 @@ import polars as pl
 
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.wording import counted, listing, quoted
+from otolith.schemas.wording import counted, listing, quoted, spans
 from otolith.sql.filters import rows_meeting
 from otolith.standardize.design import Mask
 from otolith.standardize.factors import is_confidential
@@ -87,10 +87,15 @@ class Funnel:
         settings = self._settings
         if settings.years:
             self.keep(pl.col("year").is_between(*settings.years), "outside the index's years")
+        years = set(self.records["year"].unique())
         self._require(pl.col(CATCH) >= 0, "catch missing or negative")
         self._require(pl.col(EFFORT) > 0, "effort missing, zero or negative")
         for rule in settings.filters:
             match rule:
+                case Keep() if mentions(rule.keep, "year"):  # it is meant to take years
+                    before = set(self.records["year"].unique())
+                    self._meeting(rule)
+                    years -= before - set(self.records["year"].unique())
                 case Keep():
                     self._meeting(rule)
                 case Quantiles():
@@ -103,6 +108,9 @@ class Funnel:
         for name in dict.fromkeys([*settings.variables, *settings.categories]):
             if self.records[name].has_nulls():
                 self._require(pl.col(name).is_not_null(), f"{name} missing")
+        if lost := years - set(self.records["year"].unique()):
+            message = f"there is no index for {spans(lost, 30)}: all of its records were set aside."
+            self.ledger.warn("year with no records", message)
 
     def _note(self, rule: str, why: str | None) -> None:
         self._steps.append((rule, why, self.records.height, int((self.records[CATCH] > 0).sum())))

@@ -69,6 +69,7 @@ def fitted(reference):
             return from_files(case)
         first, ledger = from_files(case)._periods[""], Ledger()
         given = first.settings.model_dump(exclude={"filters"}, exclude_unset=True) | settings
+        given["splines"] = dict(given.get("splines", ()))  # pairs, which the cache can hash
         trips = Trips(first.records, pl.DataFrame())
         return IndexResult({"": standardize(trips, Standardization(**given), ledger)}, ledger)
 
@@ -192,6 +193,21 @@ def test_influence_and_steps(fitted, expected, case):
         assert_allclose(ours["overall", "trend"], r["overall", "trend"], atol=1e-8)
     r = expected(case, "step_index").filter(pl.col("step") != "unstan")
     assert_allclose(tables["steps"]["year_effect"], r["relative_index"], rtol=1e-7)
+
+
+def test_an_interaction_and_a_spline_chosen_backward(fitted):
+    """From R: step() on each glm(~ year + season * region + ns(temp, 4)), then predict()."""
+    ours = fitted(
+        "summer_flounder_temp",
+        covariates=(),
+        splines=(("bottom_temp_c", 4),),
+        interactions="season:region",
+        select="backward",
+        weighting="observed",
+        variance="delta",
+    )
+    r = [0.2201105241, 0.2690310375, 0.3327412543, 0.5319331365]
+    assert_allclose(ours.table["estimate"][:4], r, rtol=1e-8)
 
 
 ZINB = {"family": "zero-inflated-negative-binomial", "zero_terms": ("season", "vegetation")}

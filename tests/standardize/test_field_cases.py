@@ -42,6 +42,14 @@ def test_a_year_with_no_positives(simulate, fit, family):
     assert "no index for 2002" in ledger.warnings[0]
 
 
+def test_a_year_that_loses_every_record_is_named(simulate, fit):
+    trips = simulate().with_columns(pl.when(YEAR != 2002).then("depth"))
+    filters = [{"keep": "year <> 2004", "why": "New gear"}]
+    ours, ledger = fit(trips, covariates=["depth"], filters=filters)
+    assert ours.table["year"].to_list() == [2001, 2003]
+    assert ledger.warnings[1] == "there is no index for 2002: all of its records were set aside."
+
+
 def test_no_zeros_at_all(simulate, fit):
     trips = simulate().filter(CATCH > 0)
     ours, ledger = fit(trips)
