@@ -6,7 +6,7 @@ import polars as pl
 
 from otolith.compositions import expansion
 from otolith.compositions.bins import age_bins, length_bins, note_end_ages, note_end_lengths
-from otolith.compositions.design import Design, in_units, numbered
+from otolith.compositions.design import Design, in_groups_of, in_units, numbered
 from otolith.compositions.estimates import estimate
 from otolith.compositions.expansion import Landings
 from otolith.compositions.plan import Plan
@@ -123,8 +123,7 @@ def _with_key(design: Design, aged: Fish, plan: Plan) -> Design:
     ledger = aged.ledger
     fish = ledger.keep(aged.table, _AGED, rule="no age")
     fish = _binned(_chosen(fish, plan.unweighted, ledger), plan.unweighted)
-    groups = design.fish.select(*plan.groups, "_group").unique()
-    fish = fish.join(groups, on=plan.groups, how="left", maintain_order="left")
+    fish = in_groups_of(design.fish, fish, plan)
     fish = ledger.keep(fish, pl.col("_group").is_not_null(), rule="no lengths that year")
     ledger.use(fish)
     fish, units = in_units(_with_trips(fish, ledger).with_columns(_stratum=-1), plan)

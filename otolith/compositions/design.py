@@ -61,6 +61,14 @@ def _divided(numbers: Indices, codes: Indices) -> Indices:
     return np.unique(pairs, return_inverse=True)[1]
 
 
+def in_groups_of(fish: pl.DataFrame, rows: pl.DataFrame, plan: Plan) -> pl.DataFrame:
+    """`rows` with the `_group` of the fish that they go with, which is empty if there are none."""
+    if not plan.groups:
+        return rows.with_columns(_group=pl.lit(0, pl.Int64))
+    groups = fish.select(*plan.groups, "_group").unique()
+    return rows.join(groups, on=plan.groups, how="left", maintain_order="left")
+
+
 def in_units(fish: pl.DataFrame, plan: Plan) -> tuple[pl.DataFrame, pl.DataFrame]:
     """A unit is a trip in a stratum. With no trips it is a fish, and those alike share a row."""
     domains = [name for name in plan.domains if name != "length"]

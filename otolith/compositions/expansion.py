@@ -82,10 +82,9 @@ def _stratified(
     fish: pl.DataFrame, landings: Landings, plan: Plan, ledger: Ledger
 ) -> tuple[pl.DataFrame, pl.DataFrame, Matched]:
     fish, cells = numbered(fish, ["_group", *plan.recipe.strata], "_cell")
-    counts = summed(fish, _FISH, "_cell")
-    trips = counts
+    trips = counts = summed(fish, _FISH, "_cell")
     if "_trip" in fish:
-        trips = np.bincount(numbered(fish, ["_cell", "_trip"], "_unit")[1]["_cell"]) * 1.0
+        trips = np.bincount(numbered(fish, ["_cell", "_trip"], "_unit")[1]["_cell"]).astype(float)
     matched = match_strata(
         cells.with_columns(n_fish=counts, n_trips=trips), landings.table, plan, ledger
     )

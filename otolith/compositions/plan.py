@@ -145,6 +145,7 @@ def unused_settings(plan: Plan, *, landings: bool, hauls: bool) -> list[str]:
         "count_unaged_trips": plan.method == "two-stage" and plan.of == "age",
         "areas": plan.weighting == "survey",
         "length_method": plan.keyed,
+        "unsexed": plan.recipe.sexes != "combined",
         "unaged_lengths": plan.method in ("reweighted", "key"),
     }
     unused = [k for k, used in serves.items() if not used and k in plan.recipe.model_fields_set]

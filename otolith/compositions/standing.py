@@ -124,7 +124,7 @@ def _standings(estimates: list[Estimate], design: Design, plan: Plan) -> list[_S
 def _with_pool(
     standings: list[_Standing], pool: Pool, periods: list[tuple[str, int, float]], ledger: Ledger
 ) -> list[_Standing]:
-    kept, series, pooled, unused = [], defaultdict(list), set(), set()
+    kept, series, pooled, unused = [], defaultdict(list), set[int](), set[int]()
     for each in standings:
         labels = each.estimate.labels
         if labels["year"] in pool.members:

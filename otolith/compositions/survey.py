@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from otolith.compositions.design import Design, numbered, summed
+from otolith.compositions.design import Design, in_groups_of, numbered, summed
 from otolith.compositions.estimators import ratio
 from otolith.compositions.plan import Plan
 from otolith.compositions.strata import code
@@ -27,12 +27,7 @@ def surveyed(fish: pl.DataFrame, hauls: Hauls, plan: Plan, ledger: Ledger) -> De
     units = _in_strata(hauls, plan)
     if (twice := units.filter(pl.struct(keys).is_duplicated())).height:
         raise DataError(f"the haul {quoted(twice['trip'].unique().sort(), 5)} has several rows.")
-    groups = fish.select("_group", *plan.groups).unique()
-    units = (
-        units.join(groups, on=plan.groups, how="left")
-        if plan.groups
-        else units.with_columns(_group=pl.lit(0, pl.Int64))
-    )
+    units = in_groups_of(fish, units, plan)
     units = hauls.ledger.keep(units, pl.col("_group").is_not_null(), rule="no samples that year")
     hauls.ledger.use(units)
     units, _ = numbered(units, ["_group", *plan.recipe.strata], "_stratum")

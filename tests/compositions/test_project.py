@@ -267,6 +267,14 @@ def test_a_call_leaves_alone_the_columns_that_it_does_not_name():
     assert len(result.plot("bubbles").axes) == 1
 
 
+def test_a_call_applies_a_key_to_the_weighted_lengths_of_another_file():
+    aged = pl.DataFrame({"FL": [10, 20, 20], "age": [0, 1, 2]})
+    measured = pl.DataFrame({"FL": [10, 20], "wp": [1, 3]})
+    how = {"length": "FL", "bins": (10, 20, 10), "age": "age", "expansion": "wp"}
+    table = comps(aged, length_source=measured, **how).table
+    assert table.select("number", "n_fish").rows() == [(1, 3), (1.5, 3), (1.5, 3)]
+
+
 def test_a_filter_on_the_fish_alone_is_pointed_out():
     fish = pl.DataFrame({"gear": [*"HN"], "state": "FL", "length": 10})
     landed = fish.select("gear", "state", amount=5)

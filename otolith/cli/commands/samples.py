@@ -46,6 +46,7 @@ def comps_command(
     length_unit: Annotated[str | None, _option("UNIT", "Of the bins: mm, cm or in.")] = None,
     trip_catch: Annotated[str | None, _option("COL", "The trip's catch, for two-stage.")] = None,
     hauls: Annotated[str | None, _option("FILE", "A survey's catch and area_swept.")] = None,
+    length_source: Annotated[str | None, _option("FILE", "Lengths to apply a key to.")] = None,
     sex: Annotated[str | None, _option("COL", "The sex, for joint compositions.")] = None,
     frequency: Annotated[str | None, _option("COL", "How many fish each row is.")] = None,
     expansion: Annotated[str | None, _option("COL", "Each fish's own weight factor.")] = None,
@@ -66,7 +67,7 @@ def comps_command(
         **{"by": console.names(by), "strata": console.names(strata), "hauls": hauls},
         **{"landings": landings, "landings_column": landings_column, "weight": weight},
         **{"landings_unit": landings_unit, "weight_unit": weight_unit, "trip_catch": trip_catch},
-        **{"frequency": frequency, "expansion": expansion},
+        **{"frequency": frequency, "expansion": expansion, "length_source": length_source},
         "weight_length": _numbers(weight_length, "--weight-length", "A,B"),
     }
     _give(_call(comps, samples, flags, keep, read, overrides), plot, out)

@@ -39,6 +39,7 @@ def load_fish(
     data: Data,
     columns: Mapping[str, str | None],
     *,
+    name: str = "samples",
     named: Iterable[str] = (),
     keep: Iterable[str] | str = (),
     read: Overrides = (),
@@ -52,17 +53,15 @@ def load_fish(
     `read` says otherwise.
     """
     settings = {
-        "columns": {name: heading for name, heading in columns.items() if heading},
-        "named": [column_name(name) for name in named],
+        "columns": {ours: heading for ours, heading in columns.items() if heading},
+        "named": list(map(column_name, named)),
         "filters": keeping(keep),
         "length_unit": length_unit,
         "length_type": length_type,
         **source,
     }
     settings = {key: value for key, value in settings.items() if value is not None}
-    records = scratch.load(
-        data, _Named, name="samples", product=UNNAMED, settings=settings, read=read
-    )
+    records = scratch.load(data, _Named, name=name, product=UNNAMED, settings=settings, read=read)
     read_as = records.source.record_contract().names
     unread = {
         c.name: f"NULL::{_SQL_TYPES[c.type]}" for c in SAMPLES.columns if c.name not in read_as

@@ -66,9 +66,9 @@ class Sampled:
             lengths = entry.length_source or lengths
         plan = self._plan(lengths)
         if isinstance(entry, AgeComposition) and (lengths != entry.source or entry.key_fleets):
-            fleets = entry.key_fleets or (entry.fleet,)
-            of_key = self._fish(entry.source, f"{self.product}/key", fleets, plan, entry.filters)
-            aged = fish_frame(of_key, plan.unweighted)
+            fleets, key = entry.key_fleets or (entry.fleet,), plan.unweighted
+            of_key = self._fish(entry.source, f"{self.product}/key", fleets, key, entry.filters)
+            aged = fish_frame(of_key, key)
         fish, totals = self._shared_reading(lengths, plan)
         by_trips = plan.recipe.sample_size is None and plan.method != "conditional"
         if by_trips and "trip" not in (aged or fish).table:
@@ -162,7 +162,7 @@ class Sampled:
                 f"[sources.{name}], or set such rows aside with a filter."
             )
         records = in_fishing_years(records, inputs.stock.start_month, inputs.stock.years)
-        return records if entry.hauls else self._grouped(records)
+        return records if entry.hauls else self._grouped(records, plan)
 
     def _of_fleets(self, records: Records, fleets: tuple[str, ...]) -> Records:
         if records.has("gear") or records.has("fleet"):
@@ -229,7 +229,7 @@ class Sampled:
         if entry.hauls:
             records = inputs.records(entry.hauls, self.product, HaulsSource)
             records = in_fishing_years(records, stock.start_month, stock.years)
-            return hauls_frame(self._grouped(records), plan)
+            return hauls_frame(self._grouped(records, plan), plan)
         if entry.landings:
             kinds = (LandingsSource, NoaaLandingsSource)
             records = inputs.records(entry.landings, self.product, *kinds)
@@ -242,9 +242,9 @@ class Sampled:
             if entry.partition == "discarded":
                 message = f"The amounts in {entry.landings} are taken as the fleet's discards."
                 records.ledger.assume("discard totals", message)
-            records = self._grouped(records.of_fleet(entry.fleet))
+            records = self._grouped(records.of_fleet(entry.fleet), plan)
             return landings_frame(records, "landed", records.source.amount_unit, plan)
         return None
 
-    def _grouped(self, records: Records) -> Records:
-        return with_groupings(records, self.shared.groupings, self.entry.strata)
+    def _grouped(self, records: Records, plan: Plan) -> Records:
+        return with_groupings(records, self.shared.groupings, plan.recipe.strata)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal
 
 import polars as pl
@@ -11,7 +12,7 @@ from pydantic import PositiveFloat
 from otolith.compositions.compose import compose
 from otolith.compositions.expansion import Landings
 from otolith.compositions.plan import Plan, make_plan, unused_settings
-from otolith.compositions.settings import Recipe
+from otolith.compositions.settings import BY_LANDINGS, KEYS, Recipe
 from otolith.compositions.survey import Hauls
 from otolith.etl.records import Records
 from otolith.etl.samples.sources import HaulsSource
@@ -37,6 +38,7 @@ _RESULTS = {
     *("proportion", "se", "n_fish", "n_trips", "n_input"),
     *("nominal", "number", "period", "use"),
 }
+_OTHER_TABLES = ("landings", "hauls", "length_source")
 _AMOUNTS = ("amount", "landings", "value", "pounds")
 
 
@@ -80,6 +82,7 @@ def comps(
     length_unit: LengthUnit | None = None,
     trip_catch: str | None = None,
     hauls: Data | None = None,
+    length_source: Data | None = None,
     sex: str | None = None,
     frequency: str | None = None,
     expansion: str | None = None,
@@ -93,7 +96,9 @@ def comps(
     `bins` is the first and last lower edge and the width, and `ages` the first and the plus group.
     `weight` is a column, and `weight_length` the a and b of a length^b. With either, landings in
     weight are turned into numbers. They and `trip_catch` are in `weight_unit`.
-    `read` takes the keys of a source; those after `landings.` or `hauls.` go to that table.
+    `length_source` holds the measured fish that a key is applied to, if they are not in `data`.
+    `read` takes the keys of a source. Those after `landings.`, `hauls.` or `length_source.` go to
+    that table.
     `settings` are any other keys of `[[length_comps]]`, such as `minimum` or `thin_strata`.
     """
     if length is None and age is None:
@@ -101,41 +106,43 @@ def comps(
     units = {"landings_unit": landings_unit, "weight_unit": weight_unit}
     call = parse_settings(_Call, {"ages": ages, "weight_length": weight_length, **units}, "comps")
     headings = {column_name(name): name for name in as_names(by)}
+    if length_source is not None:
+        method = method or "key"
+        if method not in KEYS or not (length and age):
+            raise SettingsError("--length-source is for a key: give --length and --age with it.")
     recipe = _recipe(settings, bins, as_names(strata), method, by_sex=sex is not None)
     weighed = bool(weight or weight_length)
     if trip_catch and not (weight_unit and landings_unit):
         raise SettingsError("With a trip's catch, give --weight-unit and --landings-unit too.")
-    columns = {"length": length, "age": age, "trip": trip, "weight": weight, "sex": sex}
-    columns |= {"trip_catch": trip_catch, "frequency": frequency, "expansion": expansion}
+    of_all = {"length": length, "trip": trip, "sex": sex, "frequency": frequency}
+    of_measured = of_all | {"weight": weight, "trip_catch": trip_catch, "expansion": expansion}
     ledger = Ledger(aloud=True)
     with scratch_warehouse(ledger) as scratch:
-        records = load_fish(
+        load = partial(
+            load_fish,
             scratch,
-            data,
-            columns,
             named=[*headings, *recipe.strata],
             keep=keep,
-            read=_read_for(read, None),
             length_unit=length_unit,
             weight_unit=weight_unit,
             trip_catch_unit=weight_unit,
         )
+        if length_source is None:
+            aged = records = load(data, of_measured | {"age": age}, read=_read_for(read, None))
+        else:
+            aged = load(data, of_all | {"age": age}, read=_read_for(read, None))
+            own = _read_for(read, "length_source")
+            records = load(length_source, of_measured, name="length_source", read=own)
         records = _with_weights(records, call) if weighed else records
-        plan = _plan(recipe, records, tuple(headings), call.ages, age, landings, hauls, expansion)
+        plan = _plan(recipe, aged, tuple(headings), call.ages, age, landings, hauls, expansion)
         totals: Landings | Hauls | None = None
         if hauls is not None:
-            given = {"columns": {"trip": trip}} if trip else {}
-            own = _read_for(read, "hauls")
-            totals = hauls_frame(
-                scratch.load(
-                    hauls, HaulsSource, name="hauls", product=UNNAMED, settings=given, read=own
-                ),
-                plan,
-            )
+            totals = hauls_frame(_hauls(scratch, hauls, trip, read), plan)
         elif landings is not None:
             landed = _landings(scratch, landings, landings_column, plan, records, read)
             plan, totals = _weights(landed, plan, call.landings_unit, weighed=weighed)
-        composed = compose(fish_frame(records, plan), plan, totals)
+        key = None if length_source is None else fish_frame(aged, plan.unweighted)
+        composed = compose(fish_frame(records, plan), plan, totals, key)
     in_numbers = landings is None or (landings_unit and (weight_unit or not weighed))
     table = composed.table if in_numbers else composed.table.drop("number")
     return CompositionsResult(
@@ -175,7 +182,7 @@ def _recipe(
 def _read_for(read: Overrides, table: str | None) -> dict[str, Any]:
     given = overrides_by_key(read).items()
     if table is None:
-        return {".".join(key): value for key, value in given if key[0] not in ("landings", "hauls")}
+        return {".".join(key): value for key, value in given if key[0] not in _OTHER_TABLES}
     return {".".join(key[1:]): value for key, value in given if key[0] == table}
 
 
@@ -219,6 +226,11 @@ def _plan(
     return plan
 
 
+def _hauls(scratch: Scratch, data: Data, trip: str | None, read: Overrides) -> Records:
+    given, own = {"columns": {"trip": trip}} if trip else {}, _read_for(read, "hauls")
+    return scratch.load(data, HaulsSource, name="hauls", product=UNNAMED, settings=given, read=own)
+
+
 def _landings(
     scratch: Scratch, data: Data, column: str | None, plan: Plan, fish: Records, read: Overrides
 ) -> Records:
@@ -259,7 +271,7 @@ def _is_number(records: Records, column: str) -> bool:
 def _weights(
     landed: Records, plan: Plan, unit: Unit | None, *, weighed: bool
 ) -> tuple[Plan, Landings | None]:
-    if plan.weighting not in ("post-stratified", "two-stage"):
+    if plan.weighting not in BY_LANDINGS:
         return plan, None
     if absent := [n for n in plan.groups if not (n in landed.schema and landed.has(n))]:
         message = f"the landings are not divided by {quoted(absent)}, so fish are weighted"
