@@ -1,24 +1,23 @@
 """The model compiled by JAX, as plain functions of NumPy vectors. JAX loads on first use."""
 
+import contextlib
 import math
 import os
-import sys
-import tempfile
-import warnings
+import pickle
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import accumulate
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from otolith.catchage import cache as stored
 from otolith.catchage.arrays import Array, Floats, State, Structure
 from otolith.catchage.model import Model
 
 Shape = tuple[int, ...]
-
-CACHE_VARIABLE = "OTOLITH_CACHE_DIR"
+Kinds = tuple[tuple[Shape, Any], ...]
+"""The shape and type of each array of data."""
 
 _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 _QUICK_COMPILATION = {
@@ -57,7 +56,8 @@ class Objective:
 
 
 class _Compiled(NamedTuple):
-    function: Callable[[Floats, Array], tuple[Array, Array]]
+    function: Any
+    """Of parameters and data; gives the value with the gradient, and the state."""
     tree: Any
     """With `shapes`, how to rebuild a `State` from its vector."""
     shapes: list[Shape]
@@ -71,7 +71,27 @@ def _split(vector: Array, shapes: Sequence[Shape]) -> list[Array]:
 
 
 @cache
-def _compiled(structure: Structure, tree: Any, kinds: tuple[tuple[Shape, Any], ...]) -> _Compiled:
+def _compiled(structure: Structure, tree: Any, kinds: Kinds) -> _Compiled:
+    jax = _jax()
+    name = stored.entry(structure, kinds, jax.__version__, jax.lib.__version__)
+    # JAX does not promise to keep this way of saving a program, and the fit does not depend on it.
+    with contextlib.suppress(Exception):
+        from jax.experimental.serialize_executable import deserialize_and_load
+
+        if content := stored.read(name):
+            program, *rest = pickle.loads(content)
+            function = deserialize_and_load(*program)
+            function(*_blanks(structure, kinds))  # one that loads may yet not run
+            return _Compiled(function, *rest)
+    made = _compile(structure, tree, kinds)
+    with contextlib.suppress(Exception):
+        from jax.experimental.serialize_executable import serialize
+
+        stored.write(name, pickle.dumps((serialize(made.function), made.tree, made.shapes)))
+    return made
+
+
+def _compile(structure: Structure, tree: Any, kinds: Kinds) -> _Compiled:
     jax, shapes, traced = _jax(), [shape for shape, _ in kinds], []
     from otolith.catchage.equations.objective import objective
 
@@ -86,8 +106,7 @@ def _compiled(structure: Structure, tree: Any, kinds: tuple[tuple[Shape, Any], .
         flat = jax.numpy.concatenate([leaf.ravel() for leaf in leaves])
         return jax.numpy.append(value, gradient), flat
 
-    sizes = sum(math.prod(shape) for *_, shape in structure.layout), sum(map(math.prod, shapes))
-    lowered = jax.jit(catch_at_age).lower(*map(np.zeros, sizes))
+    lowered = jax.jit(catch_at_age).lower(*_blanks(structure, kinds))
     try:
         function = lowered.compile(_QUICK_COMPILATION)
     except RuntimeError:  # a JAX that no longer knows one of the options
@@ -95,25 +114,10 @@ def _compiled(structure: Structure, tree: Any, kinds: tuple[tuple[Shape, Any], .
     return _Compiled(function, *traced)
 
 
-def cache_folder() -> Path:
-    """Where compiled models are kept between runs."""
-    if chosen := os.environ.get(CACHE_VARIABLE):
-        return Path(chosen)
-    variable, usual = {
-        "win32": ("LOCALAPPDATA", "AppData/Local"),
-        "darwin": ("XDG_CACHE_HOME", "Library/Caches"),
-    }.get(sys.platform, ("XDG_CACHE_HOME", ".cache"))
-    return Path(os.environ.get(variable) or Path.home() / usual) / "otolith"
-
-
-def _writable_cache() -> Path | None:
-    try:
-        folder = cache_folder() / "compiled"
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):  # the last, when there is no home folder
-        return None
-    return folder
+def _blanks(structure: Structure, kinds: Kinds) -> list[Floats]:
+    """Vectors of parameters and of data."""
+    shapes = [shape for *_, shape in structure.layout], [shape for shape, _ in kinds]
+    return [np.zeros(sum(map(math.prod, each))) for each in shapes]
 
 
 @cache
@@ -129,9 +133,4 @@ def _jax() -> Any:
     configure("jax_enable_x64", True)
     configure("jax_platforms", "cpu")
     configure("jax_cpu_enable_async_dispatch", False)
-    if folder := _writable_cache():
-        configure("jax_compilation_cache_dir", str(folder))
-        configure("jax_persistent_cache_min_compile_time_secs", 0)
-    # A damaged or full cache only means compiling again.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     return jax

@@ -14,6 +14,8 @@ from otolith.catchage.starts import starting_values
 from otolith.schemas.wording import listing
 
 LARGEST_GRADIENT = 1e-3
+SAME_OBJECTIVE = 0.01
+"""Fits that differ by less are the same fit."""
 _FLAT = 1e-3
 """A curvature below this is a standard error above 30, even with all else held."""
 _SINGULAR = 1e-9
@@ -100,8 +102,9 @@ def lost_scale(model: Model, estimates: Floats, state: State, covariance: Floats
     deviation = model.unpack(model.parameters.expand(estimates)).recruitment_deviation[0]
     if np.isclose(state.numbers[0, 0], FEWEST_RECRUITS * np.exp(deviation)):
         return "the stock cannot sustain the initial F (initial.f)"
-    if on_bounds(model, estimates)[_is_log_r0(model)].any():
-        return "the size of the stock (log_r0) is set by its bound, and not by the data"
+    for at in model.parameters.free[on_bounds(model, estimates)]:
+        if (name := model.parameters.labels[at].name).endswith(("log_r0", ".log_q")):
+            return f"the size of the stock is set by a bound on {name}, and not by the data"
     if log_r0_se(model, covariance) > _LOST_SCALE:
         return "the data do not determine the size of the stock (log_r0)"
     return None
@@ -134,11 +137,24 @@ def problem_of(model: Model) -> Problem:
 
 def estimate(model: Model, start: Floats | None = None) -> Estimate:
     """Fit the model with its weights as they are. `start` holds all parameters, if it is given."""
+    if start is not None:
+        return _from(model, start)
+    if (ordinary := _without_robustness(model)) is not model:
+        return _from(model, estimate(ordinary).values)
+    start = starting_values(model, Objective(model))
+    fit = _from(model, start)
+    if fit.failure and _is_log_r0(model).any():
+        # While selectivity is far out, the search can run off to a stock that no fishing affects.
+        held = model.fixing({"log_r0": float(model.unpack(start).log_r0)})
+        second = _from(model, _from(held, start).values)
+        if second.point.value < fit.point.value + SAME_OBJECTIVE and not second.failure:
+            return second
+    return fit
+
+
+def _from(model: Model, start: Floats) -> Estimate:
     objective = Objective(model)
-    if start is None and (ordinary := _without_robustness(model)) is not model:
-        start = estimate(ordinary).values
-    values = starting_values(model, objective) if start is None else start
-    point, hessian = minimise(Problem(objective, *bounds(model)), values[model.parameters.free])
+    point, hessian = minimise(Problem(objective, *bounds(model)), start[model.parameters.free])
     return Estimate(model, point, hessian, objective.state(model.parameters.expand(point.x)))
 
 

@@ -67,7 +67,7 @@ def minimise(problem: Problem, start: Floats, *, rounds: int = 12) -> tuple[Poin
         if not np.isfinite(point.value):
             break
         before = point
-        point = descend(problem, point, positive_inverse(problem.hessian(point)))
+        point = descend(problem, point, positive_inverse(problem.hessian(point)), steps=250)
         if problem.largest_gradient(point) < GRADIENT_TOLERANCE or point is before:
             break
     return newton_finish(problem, point)

@@ -5,12 +5,15 @@ import math
 import os
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import polars as pl
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from otolith.catchage import compiled
+from otolith.catchage.assembly.build import build_model
 from otolith.catchage.benchmarks import Regime, benchmarks, regime
 from otolith.catchage.compiled import Objective
 from otolith.catchage.results import fit_package, result_tables, status
@@ -176,7 +179,8 @@ def test_a_value_that_is_not_in_use_cannot_move_the_fit():
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"model.log_r0": {"bounds": [10, 14]}}, "log_r0. is set by its bound"),
+        ({"model.log_r0": {"bounds": [10, 14]}}, "set by a bound on log_r0"),
+        ({"model.indices.survey.log_q": {"bounds": [-13, 0]}}, "bound on indices.survey.log_q"),
         (
             {"model.initial.f": 3.0, "model.steepness": 0.25, "model.log_r0": 14.5},
             "cannot sustain the initial F",
@@ -217,7 +221,7 @@ def test_a_parameter_on_a_bound_is_reported():
 
 def test_a_fit_that_leans_on_the_penalty_for_high_f_converges():
     package, _ = simulate(6)
-    late = pl.when(pl.col("year") == 2020).then(9).otherwise(1)
+    late = pl.when(pl.col("year") == 2020).then(30).otherwise(1)
     removals = package["removals"].with_columns(pl.col("value") * late)
     estimate, ledger = fitted(package.with_tables(removals=removals), {"model.high_f_penalty": 1e3})
     assert 3 < estimate.state.f_at_age.max() < 3.1
@@ -281,6 +285,26 @@ def test_a_failed_fit_exits_1_and_leaves_earlier_results(command, tmp_path):
     assert {file.name: file.read_bytes() for file in (tmp_path / "fit").iterdir()} == before
     with pytest.raises(FitError):
         fit(blind)
+
+
+def test_a_compiled_model_is_kept_and_a_damaged_one_is_not_used(tmp_path, monkeypatch):
+    model = build_model(simulate(9)[0], Ledger())
+    values = np.nan_to_num(model.parameters.values, nan=-2)[model.parameters.free]
+    made, compilations, once = Objective(model), [], cache(compiled._compile)
+    monkeypatch.setenv("OTOLITH_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiled, "_compile", lambda *key: compilations.append(1) or once(*key))
+
+    def in_a_new_process():
+        compiled._compiled.cache_clear()
+        assert_array_equal(Objective(model)(values)[1], made(values)[1])
+        return len(compilations)
+
+    assert [in_a_new_process(), in_a_new_process()] == [1, 1]
+    (file,) = (tmp_path / "compiled").iterdir()
+    content = bytearray(file.read_bytes())
+    content[len(content) // 2] ^= 1
+    file.write_bytes(content)
+    assert [in_a_new_process(), in_a_new_process()] == [2, 2]
 
 
 def test_a_cache_that_cannot_be_written_does_not_stop_a_fit(command, tmp_path):

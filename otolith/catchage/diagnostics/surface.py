@@ -9,8 +9,6 @@ from otolith.catchage.diagnostics.refits import Refit, refit
 from otolith.catchage.estimation import Estimate, bounds, estimate
 from otolith.catchage.tables.fits import components
 
-SAME_OBJECTIVE = 0.01
-"""Fits that differ by less are the same fit."""
 _STANDARD_ERRORS = np.linspace(-3, 3, 9)
 
 

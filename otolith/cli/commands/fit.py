@@ -74,7 +74,7 @@ def diagnose_command(
 def _findings(done: "Diagnosis") -> Iterator[str]:
     import polars as pl
 
-    from otolith.catchage.diagnostics.surface import SAME_OBJECTIVE
+    from otolith.catchage.estimation import SAME_OBJECTIVE
 
     refits = done["refits"]
     compared = refits.filter(pl.col("diagnostic").is_in(["base", "leave_out", "sensitivity"]))

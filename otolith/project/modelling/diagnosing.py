@@ -19,7 +19,7 @@ from otolith.catchage.diagnostics.refits import (
     with_weights_of,
 )
 from otolith.catchage.diagnostics.residual_tests import residual_tests
-from otolith.catchage.estimation import Estimate
+from otolith.catchage.estimation import SAME_OBJECTIVE, Estimate
 from otolith.catchage.results import attempt, fit_package, status
 from otolith.catchage.settings import DiagnoseSettings
 from otolith.package.contents import Package
@@ -212,7 +212,7 @@ def _warn_of_runs(base: Estimate, runs: list[Refit], ledger: Ledger) -> None:
             or (run.diagnostic == "profile" and run.run.startswith(estimated))
         )
     }
-    if gains and gains[best := max(gains, key=gains.__getitem__)] > surface.SAME_OBJECTIVE:
+    if gains and gains[best := max(gains, key=gains.__getitem__)] > SAME_OBJECTIVE:
         ledger.warn(
             "not the best fit",
             f"The run {best} lowers the objective by {gains[best]:.2f}, so the base run is not "

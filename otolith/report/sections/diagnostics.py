@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from otolith.catchage.diagnostics.surface import SAME_OBJECTIVE
+from otolith.catchage.estimation import SAME_OBJECTIVE
 from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
 from otolith.report.figures.diagnostics import available
 from otolith.report.results import Results
