@@ -9,10 +9,10 @@ import pytest
 import otolith
 from otolith.catchage.bridging import BENCHMARKS, catch_equivalency
 from otolith.package.contents import Package
-from otolith.package.folder import read_package, write_package
+from otolith.package.folder import write_package
 from otolith.project.comparison import diff
 from otolith.project.modelling.bridging import bridge_with
-from otolith.project.modelling.fitting import fit_with
+from otolith.project.modelling.fitting import fit
 from otolith.schemas.ledger import Ledger
 
 
@@ -41,7 +41,7 @@ def test_the_ends_are_the_two_fits_and_a_new_currency_gives_the_equivalency(
         "model.steepness: 0.75 to 0.6",
     ]
     for row, name in ((0, "old"), (-1, "new")):
-        fitted = fit_with(read_package(tmp_path / name), None, Ledger()).benchmarks
+        fitted = fit(tmp_path / name).benchmarks
         assert steps[BENCHMARKS].row(row) == pytest.approx(
             [fitted[q] for q in BENCHMARKS], rel=1e-10
         )

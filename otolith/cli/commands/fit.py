@@ -1,12 +1,15 @@
 """`fit` and `diagnose`."""
 
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from otolith.cli import console
+from otolith.schemas.errors import OtolithWarning
 
 if TYPE_CHECKING:
     from otolith.project.modelling.diagnosing import Diagnosis
@@ -31,14 +34,10 @@ def fit_command(
     """Fit the catch-age model to a package."""
     import polars as pl
 
-    from otolith.project.modelling.fitting import fit_with, open_package
-    from otolith.schemas.ledger import Ledger
+    from otolith.project.modelling.fitting import fit
 
-    ledger = Ledger()
-    try:
-        done = fit_with(open_package(package, overrides or (), ledger), out, ledger)
-    finally:
-        console.warn(ledger.warnings)
+    with _warnings_shown():
+        done = fit(package, out=out, overrides=overrides or ())
     verdict = done.summary["convergence"]
     typer.echo(
         f"{done.summary['stock']}: converged, with {verdict['parameters']} parameters, objective "
@@ -59,16 +58,22 @@ def diagnose_command(
 ) -> None:
     """Retrospective runs, profiles, jitter, indices left out, hindcasts and sensitivities."""
     from otolith.package.folder import package_folder
-    from otolith.project.modelling.diagnosing import diagnose_with
-    from otolith.schemas.ledger import Ledger
+    from otolith.project.modelling.diagnosing import diagnose
 
-    ledger, out = Ledger(), out or package_folder(package).resolve().parent / "diagnose"
-    try:
-        with console.progress("Refitting") as advance:
-            done = diagnose_with(package, out, overrides or (), advance, ledger)
-    finally:
-        console.warn(ledger.warnings)
+    out = out or package_folder(package).resolve().parent / "diagnose"
+    with _warnings_shown(), console.progress("Refitting") as advance:
+        done = diagnose(package, out=out, overrides=overrides or (), progress=advance)
     typer.echo("\n\n".join([*_findings(done), f"Results: {out}"]))
+
+
+@contextmanager
+def _warnings_shown() -> Iterator[None]:
+    """Even when the fit fails, since they often say why."""
+    with warnings.catch_warnings(record=True, action="always", category=OtolithWarning) as caught:
+        try:
+            yield
+        finally:
+            console.warn(dict.fromkeys(str(each.message) for each in caught))
 
 
 def _findings(done: "Diagnosis") -> Iterator[str]:

@@ -39,9 +39,10 @@ Advance = Callable[[int, int], None]
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """`diagnosis["refits"]` is a table, as in the file of that name."""
+    """A fit's diagnostics. `diagnosis["refits"]` is a table, as in the file of that name."""
 
     tables: Mapping[str, pl.DataFrame]
+    """By the names of their files."""
     summary: Mapping[str, Any]
     """The contents of run.json."""
 
@@ -76,29 +77,20 @@ def diagnose(
 
     `out` also gets the tables. `progress` is called with the fits done and their number.
     """
-    return diagnose_with(package, out, overrides, progress, Ledger(aloud=True))
-
-
-def diagnose_with(
-    source: Package | str | PathLike[str],
-    out: str | PathLike[str] | None,
-    overrides: Overrides,
-    progress: Advance | None,
-    ledger: Ledger,
-) -> Diagnosis:
+    ledger = Ledger(aloud=True)
     # Choosing other diagnostics leaves it the same package, whose report they belong in.
     changes = {".".join(key): value for key, value in overrides_by_key(overrides).items()}
     own = {
         key: changes.pop(key)
         for key in list(changes)
-        if key.startswith(("diagnose", "sensitivities"))
+        if key.partition(".")[0] in ("diagnose", "sensitivities")
     }
-    subject = open_package(source, changes, ledger)
-    package = open_package(subject, own, Ledger())
+    subject = open_package(package, changes, ledger)
+    asked = subject.with_settings(own)
 
     def work() -> Diagnosis:
-        tables = _tables(package, ledger, progress or (lambda done, total: None))
-        reasons = package.settings.get("sensitivities", {})
+        tables = _tables(asked, ledger, progress or (lambda done, total: None))
+        reasons = asked.settings.get("sensitivities", {})
         return Diagnosis(tables, summary_of(subject, ledger, sensitivities=reasons))
 
     if out is None:

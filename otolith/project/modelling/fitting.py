@@ -37,6 +37,7 @@ class Fit:
     """A converged fit. `fit["time_series"]` is a table, as in the file of that name."""
 
     tables: Mapping[str, pl.DataFrame]
+    """By the names of their files."""
     summary: Mapping[str, Any]
     """The contents of run.json: convergence, units, warnings and assumptions."""
 
@@ -45,7 +46,7 @@ class Fit:
 
     @property
     def benchmarks(self) -> dict[str, float | None]:
-        """None where one does not exist."""
+        """Benchmarks and status, by name. None where one does not exist."""
         return dict(self["benchmarks"].select("quantity", "value").rows())
 
     @property
@@ -90,10 +91,7 @@ def fit(
     Raises `FitError`, and writes nothing, if the model does not converge.
     """
     ledger = Ledger(aloud=True)
-    return fit_with(open_package(package, overrides, ledger), out, ledger)
-
-
-def fit_with(package: Package, out: str | PathLike[str] | None, ledger: Ledger) -> Fit:
+    package = open_package(package, overrides, ledger)
     if out is None:
         return _fitted(package, ledger)
     with publishing(Path(out), kind="fit") as staged:
