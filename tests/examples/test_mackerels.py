@@ -1,8 +1,9 @@
 """The examples sedar81 and sedar38u, and the same rules on vermilion snapper, against the reports.
 
-sedar81_published.csv holds the inputs in Tables 16-20 of SEDAR 81, and its Table 4.
+sedar81_published.csv holds the inputs in Tables 16-20 of SEDAR 81, and the shrimp F of Table 12.
 """
 
+import math
 from pathlib import Path
 
 import polars as pl
@@ -12,12 +13,8 @@ import otolith
 
 EXAMPLES = Path(otolith.__file__).parent / "examples"
 PUBLISHED = pl.read_csv(Path(__file__).with_name("sedar81_published.csv"))
+TABLE_4 = pl.read_csv(Path(__file__).with_name("sedar81_table_4.csv"))
 MT_IN_MILLION_LB = 2204.62262e-6
-# By hand from Tables 3 and 7. Tables 16 and 17 print 0.81 and 0.14, which those do not round to.
-NOT_AS_PRINTED = {
-    "gillnet": {2019: 774569 * (1 + 44856 / (774569 + 76066)) / 1e6},
-    "handline": {2016: (130377 * (1 + 33531 / (1068781 + 130377)) + 826.5 * 0.26 * 2.20462) / 1e6},
-}
 
 
 def package_of(name, tmp_path_factory):
@@ -43,25 +40,27 @@ def step(rule, **keys):
     return {"rule": rule, "why": "As in the report", **keys}
 
 
-@pytest.mark.parametrize(
-    ("fleet", "to_printed", "half_a_digit"),
-    [
-        ("gillnet", MT_IN_MILLION_LB, 0.005),
-        ("handline", MT_IN_MILLION_LB, 0.005),
-        ("headboat_charter", 1e-3, 0.5),
-        ("private", 1e-3, 0.5),
-        ("shore", 1e-3, 0.5),
-    ],
-)
-def test_sedar81_gives_the_inputs_of_tables_16_to_20(spanish, fleet, to_printed, half_a_digit):
+def rounded_twice(x):
+    """R 4's round(round(x, 3), 2), which takes the nearer double, or else the even digit."""
+    x = round(x, 3)
+    low, high = math.floor(x * 100), math.ceil(x * 100)
+    return min((x - low / 100, low % 2, low / 100), (high / 100 - x, high % 2, high / 100))[2]
+
+
+@pytest.mark.parametrize("fleet", ["gillnet", "handline", "headboat_charter", "private", "shore"])
+def test_sedar81_gives_the_inputs_of_tables_16_to_20(spanish, fleet):
     rows = spanish["removals"].filter(~pl.col("quantity").str.ends_with("discards"), fleet=fleet)
-    rows = rows.with_columns(pl.col("value") * to_printed, se=(pl.col("cv") ** 2).log1p().sqrt())
     made, printed = by_year(rows, "value"), by_year(PUBLISHED, fleet)
-    assert made.keys() == printed.keys()
-    off = {year: made[year] for year in made if abs(made[year] - printed[year]) > half_a_digit}
-    assert off == pytest.approx(NOT_AS_PRINTED.get(fleet, {}), abs=1e-6)
-    printed = by_year(PUBLISHED, f"{fleet}_log_se")
-    assert by_year(rows, "se") == pytest.approx(printed, abs=0.005 + 1e-9)
+    if rows["unit"][0] == "mt":
+        made = {year: mt * MT_IN_MILLION_LB for year, mt in made.items()}
+        assert {year: rounded_twice(value) for year, value in made.items()} == printed
+        # Rounded once, two values miss: 0.8154 for 0.81, and 0.1345 for 0.14.
+        missed = [year for year in made if abs(made[year] - printed[year]) > 0.005]
+        assert missed == {"gillnet": [2019], "handline": [2016]}[fleet]
+    else:
+        assert {year: fish / 1000 for year, fish in made.items()} == pytest.approx(printed, abs=0.5)
+    errors = by_year(rows.with_columns(se=(pl.col("cv") ** 2).log1p().sqrt()), "se")
+    assert errors == pytest.approx(by_year(PUBLISHED, f"{fleet}_log_se"), abs=0.005 + 1e-9)
 
 
 def test_sedar81_replaces_one_value_and_starts_from_an_equilibrium(spanish):
@@ -97,17 +96,18 @@ def commercial():
 def test_shared_gears_in_tonnes_give_table_4(commercial, fleet):
     rows = commercial.filter(pl.col("year") <= 2011, fleet=fleet)
     tonnes = otolith.series(rows, [step("convert", unit="mt")]).table
-    rounding = 0.005 + 0.5 / 2204.62262  # of Table 4 to 0.01 t, and of Table 3 to the pound
-    assert by_year(tonnes, "value") == pytest.approx(
-        by_year(PUBLISHED, f"{fleet}_mt"), abs=rounding
-    )
+    printed = TABLE_4[f"{fleet}_sedar81_mt"]
+    # With the exact pound, two values are 0.0051 t away. The report's pound has six digits.
+    missed = tonnes.filter((pl.col("value") - printed).abs() > 0.005)["year"].to_list()
+    assert missed == {"gillnet": [1990, 2002], "handline": []}[fleet]
+    assert (tonnes["value"] * 0.453592 / 0.45359237).round(2).to_list() == printed.to_list()
 
 
-def test_gillnet_landings_differ_from_sedar_28_as_in_table_4(spanish):
-    both = spanish["removals"].filter(fleet="gillnet").join(PUBLISHED.drop_nulls(), "year")
-    percent = 100 * (both["value"] / both["gillnet_sedar28_mt"] - 1)
-    assert percent.to_list() == pytest.approx(both["gillnet_diff_pct"].to_list(), abs=0.05)
-    assert (percent.abs() > 5).sum() == 9
+def test_shrimp_effort_is_in_proportion_to_the_reports_shrimp_f(spanish):
+    """Table 12 has F = effort / q, with ln q = 1.98."""
+    effort = spanish["indices"].filter(fleet="shrimp").join(PUBLISHED, "year")
+    assert effort.height == 36
+    assert (effort["value"] / effort["shrimp_f"]).log().mean() == pytest.approx(1.98, abs=0.005)
 
 
 def test_discards_in_weight_are_the_share_of_the_catch_that_the_report_gives(commercial):

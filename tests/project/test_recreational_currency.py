@@ -146,9 +146,10 @@ def test_the_report_shows_each_currency_before_and_after(command, tmp_path):
 def test_the_command_totals_years_that_share_a_ratio(command, tmp_path):
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
-    done = command(
-        "calibrate", tmp_path / "fes-2018.csv", "--ratios", tmp_path / "ratios.csv", "--by", "mode"
-    )
+    call = ("calibrate", tmp_path / "fes-2018.csv", "--ratios", tmp_path / "ratios.csv")
+    assert command(*call, "--plot", tmp_path / "p.png").code == 0
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    done = command(*call, "--by", "mode")
     row = pl.read_csv(io.StringIO(done.out)).filter(mode="private", quantity="landings")
     assert row.select("before", "after").row(0) == (600, 480)
     assert (row["after_cv"].item() * 480) ** 2 == pytest.approx(goodman(600, 1400, 0.8, 0.01))

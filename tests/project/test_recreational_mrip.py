@@ -48,8 +48,9 @@ def assert_matches(theirs, ours, key):
 
 def test_every_official_total_of_2018_and_its_standard_error_in_r(folder):
     key = [*CELL, "sp_code"]
-    ours = mrip(files(folder, "catch_2018*"), by=key, types="weight_kg").table
-    rows = assert_matches(expected(folder, "official_comparison_2018_w1w2"), ours, key)
+    ours = mrip(files(folder, "catch_2018*"), by=key, types="weight_kg")
+    assert any("weight_kg is a lower bound" in warning for warning in ours.warnings)
+    rows = assert_matches(expected(folder, "official_comparison_2018_w1w2"), ours.table, key)
     assert rows.height == 7047
     assert (rows["value"] - rows["official_total"]).abs().max() <= 0.5 + 1e-6
 
@@ -120,9 +121,8 @@ def test_product_variances_match_noaa_for_new_york(folder):
     rows = beside(expected(folder, "product_variance_ny_2018_w2"), ours, key)
     assert rows.height == 22
     assert (rows["error"] ** 2).to_list() == pytest.approx(rows["variance"].to_list(), rel=1e-6)
-    assert (rows["error"] ** 2 - rows["official_variance"]).abs().max() < 1e-6 * rows[
-        "variance"
-    ].max()
+    published = pytest.approx(rows["official_variance"].to_list(), rel=1e-6, abs=0.5)
+    assert (rows["error"] ** 2).to_list() == published
 
     key.remove("wave")
     call["keep"] = "st = 36 AND mode = 'private'"
@@ -230,6 +230,11 @@ def test_fishing_years_split_a_wave_by_month(write):
     table = mrip(write("c.csv", CATCH), species="cobia", start_month=2).table
     assert table.select("year", "released").rows() == [(2017, 40), (2018, 120)]
     assert table["released_se"].to_list() == pytest.approx([40, 20])
+
+
+def test_filler_trips_keep_their_effort_in_fishing_years(write):
+    table = mrip(write("trip.csv", TRIPS), table="effort", start_month=2).table
+    assert table.select("year", "trips").rows() == [(2017, 20 + 7), (2018, 120)]
 
 
 def test_trips_are_groups_with_catch_for_those_interviewed(tmp_path):

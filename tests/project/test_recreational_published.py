@@ -3,6 +3,7 @@
 import polars as pl
 import pytest
 
+from otolith.project.recreational.calibrate import calibrate
 from otolith.project.tidy import tidy
 from otolith.schemas.errors import DataError, SettingsError
 
@@ -114,6 +115,28 @@ def test_a_declared_currency_cannot_contradict_the_file(build):
     text = project("mrip_query", "q.csv", [2023, 2023], 'currency = "fes-2018"')
     with pytest.raises(SettingsError, match='say "fes-2026"'):
         build(text, {"q.csv": DOWNLOAD})
+
+
+def test_a_total_over_modes_leaves_southeast_headboats_to_their_own_survey(build):
+    srhs = """[sources.srhs]
+        kind = "recreational_survey"
+        path = "srhs.csv"
+        currency = "none"
+        unit = "kg"
+        constants = { state = "NC", mode = "headboat" }"""
+    text = project("mrip_query", "q.csv", [2023, 2023], srhs).replace('"noaa" }', '["noaa", "srhs"] }')
+    files = {"q.csv": DOWNLOAD.replace(b"PRIVATE/RENTAL BOAT", b"ALL MODES COMBINED")}
+    made = build(text, files | {"srhs.csv": "year,landings\n2023,7"})
+    assert made.package["removals"]["value"].to_list() == [107]
+
+
+def test_what_tidy_gives_can_be_calibrated(tmp_path):
+    (tmp_path / "new.csv").write_bytes(DOWNLOAD)
+    old = pl.DataFrame({"year": [2020, 2023], "value": [1, 0.4], "cv": 0.1})
+    old = old.with_columns(quantity=pl.lit("landings"), unit=pl.lit("mt"), state=pl.lit("SC"))
+    result = calibrate(old, new=tidy(tmp_path / "new.csv"))
+    assert result.table["after"].to_list() == pytest.approx([0.25, 0.1])
+    assert any("covers state NC and SC in 2023" in warning for warning in result.warnings)
 
 
 def test_overlapping_downloads_are_refused(build):

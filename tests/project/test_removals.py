@@ -20,6 +20,7 @@ SOURCES = {
     "trips": 'kind = "observer"\nunit = "fish"\nkept_unit = "klb"',
     "logbook": 'kind = "effort"',
 }
+CLOSED = 'steps = [{ rule = "fill_zero", years = [2001, 2002], why = "Closed" }]'
 FILES = {
     "tickets.csv": "Landing Date,GEAR,Whole Lbs,VESSEL,state\n"
     "2000-01-05,GILL NET,100,a,FL\n2000-02-05,RUNAROUND,150,b,GA\n2000-03-05,GILL NET,50,c,GA\n"
@@ -58,7 +59,15 @@ def test_an_entry_with_no_fleet_gives_every_fleet(make):
         ("net", 2001, 200, 0.05, True),
         ("line", 2000, 110, 0.2, True),
     ]
-    assert not made.ledger.warnings
+
+
+def test_years_after_the_files_end_are_not_quietly_zero(make):
+    made = make('removals = [{ source = "tickets" }]')
+    assert warned(made).count("no records of 2002 in tickets") == 2
+    assumed = made.ledger.table().filter(rule="no removals")["product", "message"].rows()
+    assert assumed == [("removals/line/landings", "There are taken to be none in 2001.")]
+    made = make(f'removals = [{{ source = "tickets", {CLOSED} }}]')
+    assert (rows(made)[2], made.ledger.warnings) == (("net", 2002, 0), [])
 
 
 def test_an_entry_that_names_a_fleet_takes_it_from_one_that_does_not(make):
@@ -77,7 +86,7 @@ def test_a_series_that_no_entry_takes_is_warned_of_until_a_reason_is_given(make)
     assert 'takes "a".' in warned(made)
     excuses = """left_out = [{ source = "tickets", series = "line", why = "Another stock" },
         { source = "table", series = "A", why = "A total" }]"""
-    assert not make(entries + excuses).ledger.warnings
+    assert "no entry" not in warned(make(entries + excuses))
 
 
 def test_two_entries_are_added_with_their_variances(make):
@@ -104,6 +113,52 @@ def test_sources_that_overlap_are_not_added(make):
     assert rows(made) == [("net", 2000, pytest.approx(700)), ("net", 2001, pytest.approx(500))]
     aside = made.ledger.table().filter(action="set_aside", rule="precedence")
     assert aside["source", "records", "amount"].rows() == [("tickets", 2, 140)]
+
+
+def test_states_overlap_however_they_are_spelled(make):
+    entry, header = 'removals = [{ source = ["tickets", "canvass"] }]', "year,gear,amount,state\n"
+    canvass = f"{header}2000,HOOK,1,Georgia\n2000,HOOK,1,FLORIDA-EAST\n2000,HOOK,1,43\n"
+    made = make(entry, **{"canvass.csv": canvass})
+    assert sum(value for _, year, value in rows(made) if year == 2000) == pytest.approx(440 + 1000)
+    assert 'only canvass has the states "43"' in warned(made)
+    assert "stands for both coasts" in warned(made)
+
+
+def test_entries_whose_filters_overlap_are_refused(make):
+    def entries(*keeps):
+        filters = (f'filters = [{{ keep = "{keep}", why = "W" }}]' for keep in keeps)
+        listed = (f'{{ source = "tickets", fleet = "net", {each} }}' for each in filters)
+        return f"removals = [{', '.join(listed)}]"
+
+    assert [v for _, _, v in rows(make(entries("year < 2001", "year >= 2001")))] == [330, 200]
+    with pytest.raises(SettingsError, match="counted twice"):
+        make(entries("state = 'GA'", "year >= 2001"))
+
+
+def test_annual_totals_are_shared_between_fishing_years(build):
+    step = '{ rule = "to_fishing_years", early_share = 0.25, why = "Months of later years" }'
+    text = project(f'removals = [{{ source = "canvass", steps = [{step}] }}]')
+    files = {"canvass.csv": "year,gear,amount\n2000,HOOK,4\n2001,HOOK,8\n2002,HOOK,12\n"}
+    made = build(text, files, ["stock.start_month=3", "stock.years=[2000, 2001]"])
+    assert rows(made, "value", "lower_bound") == [("line", 2000, 5, False), ("line", 2001, 9, False)]
+    with pytest.raises(SettingsError, match="years start in January"):
+        build(text, files)
+
+
+def test_a_mean_over_years_outside_the_stocks_is_warned_of(make):
+    step = '{ rule = "fill_mean", from_years = [1998, 2000], why = "W" }'
+    assert "draws on 1998-1999" in warned(make(f"removals = [{{ {ANNUAL}, steps = [{step}] }}]"))
+
+
+def test_a_package_in_several_currencies_or_with_one_left_out_is_warned_of(make):
+    column = 'source = "table", column = "b", unit = "fish"'
+    entries = f"""removals = [{{ {ANNUAL}, currency = "chts" }},
+        {{ {column}, fleet = "line", currency = "fes-2018" }},
+        {{ {column}, fleet = "line", quantity = "discards" }}]"""
+    assert 'currencies "chts" and "fes-2018"' in warned(made := make(entries))
+    assert "removals.3 has no currency" in warned(made)
+    made = make(entries.replace("chts", "none").replace('"discards"', '"discards", currency = "none"'))
+    assert "currenc" not in warned(made)
 
 
 def test_overlapping_sources_in_two_entries_are_warned_of(make):
@@ -174,6 +229,10 @@ MISTAKES = {
     "say whose removals": '{ source = "table", column = "a", unit = "lb" }',
     "column does not go with": '{ source = "tickets", column = "a" }',
     "say which source holds": '{ source = "trips" }',
+    "removals.2: removals.1 takes line/discards": ", ".join(
+        f'{{ source = "trips", expand.to = "logbook", filters = [{{ keep = "{keep}", why = "W" }}] }}'
+        for keep in ("effort = 1", "effort = 2")
+    ),
     "holds only landings": '{ source = "tickets", fleet = "net", quantity = "discards" }',
     "why: this setting is required": f'{{ {ANNUAL}, steps = [{{ rule = "interpolate" }}] }}',
 }

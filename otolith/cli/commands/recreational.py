@@ -88,7 +88,7 @@ def mrip(
 
 @app.command("calibrate")
 def calibrate(
-    file: Annotated[Path, typer.Argument(help="Catch by year, as `otolith mrip` writes it.")],
+    file: Annotated[Path, typer.Argument(help="Catch by year, as `mrip` or `tidy` writes it.")],
     by: Annotated[str, _option("A,B", "Any of year, wave, state and mode.")] = "year",
     ratios: Annotated[Path | None, _option("FILE", "A table of ratios, new over old.")] = None,
     ratio: Annotated[float | None, _option("R", "Or one ratio.")] = None,
@@ -105,12 +105,15 @@ def calibrate(
     errors: Annotated[
         str, _option("RULE", "independent, or paired if the interviews are the same.")
     ] = "independent",
+    plot: Annotated[Path | None, _option("FILE", "Also draw the result, as a .png file.")] = None,
     out: TableOut = None,
     read: Read = None,
 ) -> None:
     """Convert recreational catch to another survey currency, and show before and after."""
     from otolith.project.recreational.calibrate import calibrate
 
+    if plot is not None and plot.suffix.lower() != ".png":
+        raise typer.BadParameter("end the name in .png.", param_hint="--plot")
     options: dict[str, Any] = {
         "trend": trend,
         "errors": errors,
@@ -129,4 +132,9 @@ def calibrate(
         **options,
     )
     warn(result.warnings)
+    if plot is not None:
+        from otolith.package.table_files import write_file
+        from otolith.report.style import png
+
+        write_file(plot, png(result.plot()))
     give_table(result.table, out)

@@ -16,8 +16,8 @@ def in_fishing_years(records: Records, start_month: dict[int, int], years: Span)
     if place := records.first(f"({year}) IS NULL AND year BETWEEN {years[0]} AND {years[1] + 1}"):
         raise DataError(
             f"{place}: there is no month, so the fishing year is not known. Map a `date` or a "
-            "`month`, or set such rows aside with a filter. If `year` is the fishing year "
-            f'already, set year_basis = "fishing" under [sources.{records.name}].'
+            '`month`, or give the entry a step with the rule "to_fishing_years". If `year` is the '
+            f'fishing year already, set year_basis = "fishing" under [sources.{records.name}].'
         )
     _warn_of_part_years(records, start_month, years)
     return records.derive(year=year).in_years(years)

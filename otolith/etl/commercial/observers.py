@@ -13,6 +13,8 @@ from otolith.schemas.errors import DataError
 from otolith.schemas.wording import quoted, spans
 from otolith.sql.engine import identifier
 
+_MANY_TRIPS = 20
+
 
 def expand(observed: Records, fished: Records, column: str, ratio: Ratio) -> Estimate:
     """Discards by year. `column` of `fished` is the fleet's total of what `ratio.by` samples.
@@ -26,6 +28,7 @@ def expand(observed: Records, fished: Records, column: str, ratio: Ratio) -> Est
                 f'If its column has another name, map it: columns = {{ {name} = "HEADING" }}.'
             )
     trips = _trips(observed, ratio)
+    _warn_of_layout(observed, trips)
     incomplete = _years_with_gaps(fished, column)
     totals = _totals(fished, column, ratio)
     for name in ("year", *ratio.strata):
@@ -39,6 +42,24 @@ def expand(observed: Records, fished: Records, column: str, ratio: Ratio) -> Est
         estimate = ratio_estimate(trips, totals, ratio, observed.ledger)
     years = estimate.years.with_columns(lower_bound=pl.col("year").is_in(incomplete))
     return replace(estimate, years=years)
+
+
+def _warn_of_layout(observed: Records, trips: pl.DataFrame) -> None:
+    """Observers' files often have a row for each species, and none for a trip without it."""
+    if "species" in observed.schema:
+        found = observed.query("SELECT DISTINCT species FROM records ORDER BY ALL")["species"]
+        if found.count() > 1:
+            observed.ledger.warn(
+                "several species",
+                f"the discards of {quoted(found.drop_nulls(), 4)} are added, and so is the effort "
+                "on each row. Give one species, with a row for each trip or set.",
+            )
+    if trips.height >= _MANY_TRIPS and (trips["discards"] > 0).all():
+        observed.ledger.warn(
+            "no trip without discards",
+            "every observed trip has discards. If those with none were left out, the rate is too "
+            "high: give them, with 0.",
+        )
 
 
 def _years_with_gaps(fished: Records, column: str) -> list[int]:

@@ -80,7 +80,7 @@ def ratio_estimate(
         ),
         pl.DataFrame(strata, schema_overrides=numbers, infer_schema_length=None),
     )
-    _record(estimate, ratio, ledger)
+    _record(estimate, set(trips["year"]), ratio, ledger)
     return estimate
 
 
@@ -214,7 +214,7 @@ def _year_row(drawn: Drawn, rates: _Rates) -> Stratum:
     }
 
 
-def _record(estimate: Estimate, ratio: Ratio, ledger: Ledger) -> None:
+def _record(estimate: Estimate, observed: set[int], ratio: Ratio, ledger: Ledger) -> None:
     why = getattr(ratio, "why", None)
     pooled = estimate.strata.filter(pl.col("pooled_over").is_not_null())
     for (over,), strata in pooled.group_by("pooled_over", maintain_order=True):
@@ -226,9 +226,18 @@ def _record(estimate: Estimate, ratio: Ratio, ledger: Ledger) -> None:
             why=why,
         )
     for each in ratio.borrow:
-        years, donors = ("{}-{}".format(*span) for span in (each.years, each.from_years))
+        years = spans(range(each.years[0], each.years[1] + 1))
+        donors = spans(y for y in observed if each.from_years[0] <= y <= each.from_years[1])
         message = f"The discard rates of {years} are the means of those of {donors}."
         ledger.assume("borrowed rate", message, why=each.why)
+    over_seen = estimate.strata.filter(pl.col("n_observed") > pl.col("n_trips").cast(pl.Float64))
+    if over_seen.height:
+        ledger.warn(
+            "more trips observed than made",
+            f"{counted(over_seen.height, 'stratum', 'strata')} in {spans(over_seen['year'])} had "
+            "more trips observed than the fleet made, and so no variance. If the observed rows "
+            "are sets, map their `trip`.",
+        )
     known = estimate.years.filter(pl.col("value").is_not_null())
     if (lone := known.filter(pl.col("se").is_null())["year"]).len():
         ledger.warn(

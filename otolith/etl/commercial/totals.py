@@ -1,4 +1,4 @@
-"""Landings in small cells, and from those a fleet's series: precedence, and gears to share."""
+"""Landings in small cells, and from those a fleet's series, with the gears to share."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from otolith.etl.commercial.landings import unassigned_of
+from otolith.etl.commercial.precedence import with_precedence
 from otolith.etl.commercial.sources import CommercialSource, Precedence, Unassigned
 from otolith.etl.records import Records
 from otolith.etl.series.series import Series
@@ -13,7 +14,7 @@ from otolith.schemas.confidentiality import CONTRIBUTORS, FEWEST_CONTRIBUTORS
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.units import Unit, factor
-from otolith.schemas.wording import counted, listing, spans
+from otolith.schemas.wording import counted, spans
 from otolith.sql.engine import literal, literals, query
 
 _STAGES = {
@@ -40,7 +41,7 @@ class Landings:
         unit: Unit = sources[0].source.amount_unit  # type: ignore[assignment]
         cells = pl.concat([_cells(records, unit) for records in sources], how="vertical_relaxed")
         names = [records.name for records in sources]
-        cells = _with_precedence(cells, names, precedence, ledger)
+        cells = with_precedence(cells, names, precedence, ledger)
         for records in sources:
             spare = cells.filter("chosen", pl.col("fleet").is_null(), source=records.name)
             shared = unassigned_of(records.source)
@@ -132,54 +133,6 @@ def _cells(records: Records, unit: Unit) -> pl.DataFrame:
 
 def _converts(source: CommercialSource) -> bool:
     return getattr(source, "whole_weight", None) is not None
-
-
-def _with_precedence(
-    cells: pl.DataFrame, names: list[str], precedence: Sequence[Precedence], ledger: Ledger
-) -> pl.DataFrame:
-    """In each state and year, one source: the one that a rule names, or the first with records."""
-    if len(names) == 1:
-        return cells.with_columns(chosen=True)
-    _check_states(cells)
-    place = ("year", "state")
-    rank = pl.col("source").replace_strict({name: n for n, name in enumerate(names)})
-    winner = pl.col("source").sort_by(rank).first().over(place)
-    cells = cells.with_columns(winner=winner, why=pl.lit(None, pl.String))
-    for rule in reversed([rule for rule in precedence if rule.source in names]):
-        meets = pl.col("year").is_between(*rule.years) if rule.years else pl.lit(True)
-        if rule.states:
-            meets &= pl.col("state").is_in([state.strip().upper() for state in rule.states])
-        if cells.filter(meets).is_empty():
-            ledger.warn("precedence", f"no records meet the precedence given to {rule.source}.")
-        cells = cells.with_columns(
-            winner=pl.when(meets).then(pl.lit(rule.source)).otherwise("winner"),
-            why=pl.when(meets).then(pl.lit(rule.why)).otherwise("why"),
-        )
-    cells = cells.with_columns(chosen=pl.col("source") == pl.col("winner"))
-    losers = cells.with_columns(empty=~pl.col("chosen").any().over(place)).filter(~pl.col("chosen"))
-    groups = losers.group_by("winner", "source", "state", "why", "empty", maintain_order=True)
-    for (chosen, source, state, why, empty), found in groups:
-        message = (
-            f"{chosen} stands in place of {source} in {state or 'all states'}, "
-            f"{spans(found['year'])}{', but has no records there' if empty else ''}."
-        )
-        (ledger.warn if empty else ledger.assume)("precedence", message, why=why)
-    return cells
-
-
-def _check_states(cells: pl.DataFrame) -> None:
-    """Records with no state may be the same landings as another source's records with one."""
-    mixed = cells.filter(
-        pl.col("source").n_unique().over("year") > 1,
-        pl.col("state").is_not_null().any().over("year"),
-        pl.col("state").is_null(),
-    )
-    if mixed.height:
-        raise DataError(
-            f"Records in {listing(mixed['source'].unique().sort())} have no state in "
-            f"{spans(mixed['year'])}, so their overlap with other sources is not known. Map a "
-            '`state`, give constants = { state = "..." }, or part the years with filters.'
-        )
 
 
 def _by_year(cells: pl.DataFrame) -> pl.DataFrame:

@@ -21,6 +21,8 @@ CATCH_TYPES = {
     "b1_counted": "harvest_unadj",
     "b2_counted": "release_unadj",
 }
+UNWEIGHED = f"{CATCH_TYPES['landings']} > 0 AND wgt_ab1 = 0"
+"""True of a record whose landed fish NOAA has no weight for."""
 EFFORT_CELL = ("calendar_year", "wave", "sub_reg", "st", "mode_fx", "area_x")
 _SUMS = {
     "landings": ["a", "b1"],

@@ -11,11 +11,13 @@ from otolith.sql.engine import literal
 
 _STATES = {
     "AL": (1, "ALABAMA"),
+    "AK": (2, "ALASKA"),
+    "CA": (6, "CALIFORNIA"),
     "CT": (9, "CONNECTICUT"),
     "DE": (10, "DELAWARE"),
     "FL": (12, "FLORIDA"),
-    "FLE": ("EAST FLORIDA", "FLORIDA-EAST", "EFL"),
-    "FLW": ("WEST FLORIDA", "FLORIDA-WEST", "WFL"),
+    "FLE": ("EAST FLORIDA", "FLORIDA-EAST", "FLORIDA EAST COAST", "EFL"),
+    "FLW": ("WEST FLORIDA", "FLORIDA-WEST", "FLORIDA WEST COAST", "WFL"),
     "GA": (13, "GEORGIA"),
     "HI": (15, "HAWAII"),
     "LA": (22, "LOUISIANA"),
@@ -27,10 +29,12 @@ _STATES = {
     "NJ": (34, "NEW JERSEY"),
     "NY": (36, "NEW YORK"),
     "NC": (37, "NORTH CAROLINA"),
+    "OR": (41, "OREGON"),
     "RI": (44, "RHODE ISLAND"),
     "SC": (45, "SOUTH CAROLINA"),
     "TX": (48, "TEXAS"),
     "VA": (51, "VIRGINIA"),
+    "WA": (53, "WASHINGTON"),
     "PR": (72, "PUERTO RICO"),
     "VI": (78, "VIRGIN ISLANDS"),
 }

@@ -134,15 +134,17 @@ def in_fishing_years(records: Records, start_month: dict[int, int]) -> Records:
     first, last = (
         fishing_year_sql(start_month, month=f"(2 * wave - {less})") for less in ("1", "0")
     )
-    by_month = f"WHEN month BETWEEN 1 AND 12 THEN {fishing_year_sql(start_month)}"
-    dated = records.derive(
-        calendar_year="year",
-        year=f"""CASE {by_month if "month" in records.schema else ""}
-            WHEN wave <= 6 AND {first} = {last} THEN {first} END""",
-    )
+    cases = f"WHEN wave <= 6 AND {first} = {last} THEN {first}"
+    if "month" in records.schema:
+        by_month = f"WHEN month BETWEEN 1 AND 12 THEN {fishing_year_sql(start_month)}"
+        cases = f"{by_month} {cases} WHEN month = 99 THEN {first}"
+        if records.first(f"month = 99 AND {first} <> {last}"):
+            message = "Filler trips have no month, and go to the first month of their wave."
+            records.ledger.assume("filler trips", message)
+    dated = records.derive(calendar_year="year", year=f"CASE {cases} END")
     if place := dated.first("year IS NULL"):
         raise DataError(
             f"{place}: the record has no month, and no wave that lies in one fishing year. Use "
-            "records by month or wave, or set it aside with a filter on the month."
+            'records by month or wave, or a step with the rule "to_fishing_years".'
         )
     return dated

@@ -3,7 +3,12 @@
 import polars as pl
 
 from otolith.etl.records import Records
-from otolith.etl.recreational.catch import catch_variables, product_totals, trip_variables
+from otolith.etl.recreational.catch import (
+    UNWEIGHED,
+    catch_variables,
+    product_totals,
+    trip_variables,
+)
 from otolith.etl.recreational.cells import COVERAGE, PLACE, Estimates, as_cells
 from otolith.etl.recreational.codes import SUB_REGION, standard_sql
 from otolith.etl.recreational.design import Design, as_read
@@ -11,7 +16,7 @@ from otolith.etl.recreational.domains import of_species
 from otolith.etl.recreational.microdata import MripCatch, MripTrips
 from otolith.etl.recreational.published import Measure, Published, among, refuse_repeats
 from otolith.etl.recreational.source import NO_CURRENCY
-from otolith.etl.recreational.surveys import RecreationalSurvey, survey_values
+from otolith.etl.recreational.surveys import RecreationalSurvey, of_surveyed_species, survey_values
 from otolith.schemas.confidentiality import FEWEST_CONTRIBUTORS
 from otolith.schemas.contract import FILE
 from otolith.schemas.errors import DataError, SettingsError
@@ -23,10 +28,11 @@ QUANTITIES = {"landings": "landings", "discards": "released"}
 """Each quantity, and the name of its type of catch."""
 
 _LAST_YEAR_IN_LOUISIANA = 2013
+_LAST_YEAR_OF_SOUTHEAST_HEADBOATS = 1985
 
 
 def coverage_of(records: Records) -> pl.DataFrame:
-    """`year` and `COVERAGE`. An MRIP total over states covers those that MRIP samples."""
+    """`year` and `COVERAGE`. An MRIP total over states or modes covers those that MRIP samples."""
     covered = records.query(
         f"SELECT DISTINCT year, {', '.join(COVERAGE)} FROM records ORDER BY ALL"
     )
@@ -37,7 +43,14 @@ def coverage_of(records: Records) -> pl.DataFrame:
     anywhere = anywhere.join(pl.DataFrame({"state": list(SUB_REGION)}), how="cross").filter(
         state != "TX", (state != "LA") | (pl.col("calendar_year") <= _LAST_YEAR_IN_LOUISIANA)
     )
-    return pl.concat([covered.drop_nulls("state"), anywhere], how="diagonal")
+    covered = pl.concat([covered.drop_nulls("state"), anywhere], how="diagonal")
+    no_headboats = (
+        state.is_in(["FL", *(name for name, region in SUB_REGION.items() if region in (6, 7))])
+        & (pl.col("calendar_year") > _LAST_YEAR_OF_SOUTHEAST_HEADBOATS)
+        & (pl.col("mode") == "all")
+    )
+    modes = pl.when(no_headboats).then(pl.lit(["private_shore", "charter"]))
+    return covered.with_columns(mode=modes.otherwise(pl.concat_list("mode"))).explode("mode")
 
 
 def quantities_in(records: Records) -> list[str]:
@@ -88,10 +101,7 @@ def estimates_of(
     else:
         found = product_totals(design, records, types, PLACE, effort)
     if by_weight:
-        unweighed = records.query(
-            "SELECT DISTINCT year FROM records WHERE coalesce(landing, claim + harvest) > 0 "
-            "AND wgt_ab1 = 0"
-        )["year"]
+        unweighed = records.query(f"SELECT DISTINCT year FROM records WHERE {UNWEIGHED}")["year"]
         found = found.with_columns(lower_bound=pl.col("year").is_in(unweighed.implode()))
     cells = as_cells(
         found.rename({"total": "value"}), source=records.name, currency=source.currency
@@ -102,6 +112,7 @@ def estimates_of(
 def _surveyed(
     records: Records, source: RecreationalSurvey, coverage: pl.DataFrame, quantity: str
 ) -> Estimates:
+    records = of_surveyed_species(records)
     records.use()
     rows = survey_values(records, QUANTITIES[quantity])
     vessels = pl.col("vessel").filter(pl.col("value") > 0).drop_nulls().n_unique().over("year")
@@ -131,6 +142,12 @@ def _published(
     kinds = records.query("SELECT DISTINCT coalesce(sp_code, common) FROM records")
     if measure.unit and (source.species or kinds.height > 1):
         records = of_species(records, source.species)
+        if len(source.species) > 1:
+            records.ledger.warn(
+                "pooled species",
+                "the species' variances are added, though they come from the same interviews. "
+                "The microdata give the right CV.",
+            )
     records, unknown = _finished(records, source)
     records.use()
     rows = records.query("FROM records").with_columns(

@@ -81,6 +81,14 @@ def lapses(claimed: Claims, source: str, years: Iterable[int]) -> list[int]:
     return [year for year in years if own and year not in own and lapsed(year)]
 
 
+def dropped_modes(claimed: Claims, source: str) -> list[Place]:
+    """Where a source has a state, but nothing has a mode that it has there in other years."""
+    own = [place for place, sources in claimed.items() if source in sources]
+    modes, years = {(state, mode) for _, state, mode in own}, {(y, state) for y, state, _ in own}
+    wanted = ((year, state, mode) for year, state in years for at, mode in modes if at == state)
+    return [place for place in wanted if place not in claimed]
+
+
 def kept_cells(
     cells: pl.DataFrame,
     keeps: Callable[[str, str, Place], bool | None],

@@ -1,5 +1,6 @@
 """NOAA's published estimates: the estimate files, and downloads from the query tool."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Literal, NamedTuple
 
@@ -45,13 +46,14 @@ class Published(RecreationalSource):
     part_years: bool = False
     """Whether to use years that are not yet complete, as lower bounds."""
 
+    @abstractmethod
     def named(self, records: Records) -> Records:
         """The records with `wave`, `state`, `mode`, `area`, `sp_code`, `common`, `status`,
         `part_year` and `currency`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def measures(self, records: Records) -> list[Measure]:
-        raise NotImplementedError
+        """What the files estimate."""
 
 
 def _number(name: str, meaning: str) -> Column:

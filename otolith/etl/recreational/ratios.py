@@ -8,6 +8,7 @@ import polars as pl
 
 from otolith.etl.records import Records
 from otolith.etl.recreational.cells import described, totals
+from otolith.etl.recreational.codes import parts
 from otolith.etl.recreational.domains import with_names_from_text
 from otolith.schemas.contract import FILE, LINE, Column, Contract
 from otolith.schemas.errors import DataError
@@ -118,6 +119,36 @@ def overlap_ratios(
     if not tables:
         raise DataError("the two series have no catch in common in those years.")
     return pl.concat(tables)
+
+
+def unlike_coverage(
+    old: pl.DataFrame, new: pl.DataFrame, years: Span | None, by: Sequence[str]
+) -> str | None:
+    """In words, the states and modes that only one survey has in a year of the overlap."""
+    first, last = years or (0, 9999)
+    shared = [
+        y for y in set(old["calendar_year"]) & set(new["calendar_year"]) if first <= y <= last
+    ]
+    sides = [side.filter(pl.col("calendar_year").is_in(shared)) for side in (old, new)]
+    found = []
+    for key in ("state", "mode"):
+        ours, theirs = (
+            {
+                (y, part)
+                for y, name in side["calendar_year", key].rows()
+                if name
+                for part in parts(name)
+            }
+            for side in sides
+        )
+        # With ratios of its own, one that a survey never has gets no ratio and spoils no other.
+        in_both = {part for _, part in ours} & {part for _, part in theirs}
+        apart = [(y, part) for y, part in ours ^ theirs if key not in by or part in in_both]
+        if ours and theirs and apart:
+            found.append(
+                described(pl.DataFrame(apart, ["calendar_year", key], orient="row"), [key])
+            )
+    return "; ".join(found) or None
 
 
 def _constant(rows: pl.DataFrame, errors: Errors, label: str) -> pl.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PositiveFloat, model_validator
 
 from otolith.etl.series.filling import Row, derived_row, known_rows, product_cv, with_rows
-from otolith.etl.series.series import Series
+from otolith.etl.series.series import Series, shared_currency
 from otolith.etl.series.step import Context, Step
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.settings import Span
@@ -164,5 +164,6 @@ class DiscardRatio(Step):
             row | {"value": scale * row["value"], "cv": self.cv or product_cv(row["cv"], scale_cv)}
             for row in proxies(self.years).values()
         )
-        currency = series.currency or landings.currency
+        # The super-ratio carries this series' own scale; with none, the landings give theirs.
+        currency = (self.overlap and series.currency) or shared_currency([series, landings])
         return replace(with_rows(series, rows), unit=unit, currency=currency)

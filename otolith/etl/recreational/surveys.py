@@ -8,12 +8,14 @@ from pydantic import PositiveFloat
 from otolith.etl.records import Records
 from otolith.etl.recreational.cells import stable_sum
 from otolith.etl.recreational.domains import with_names_from_text
-from otolith.etl.recreational.source import RecreationalSource
+from otolith.etl.recreational.source import RecreationalSource, Species
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError
 from otolith.schemas.settings import Name
 from otolith.schemas.source import MONTH, VESSEL, YEAR
 from otolith.schemas.units import Unit
+from otolith.schemas.wording import nearest, quoted
+from otolith.sql.engine import literals
 
 _PROXY_FLOOR = 0.05
 
@@ -23,7 +25,7 @@ def _measure(name: str, meaning: str) -> Column:
 
 
 class RecreationalSurvey(RecreationalSource):
-    """One species' catch as a survey estimates it. Rows are taken as independent."""
+    """Catch as a survey estimates it. Rows are taken as independent."""
 
     kind: Literal["recreational_survey"] = "recreational_survey"
     contract: ClassVar[Contract] = Contract(
@@ -39,6 +41,7 @@ class RecreationalSurvey(RecreationalSource):
             Column("mode_fx", "string", "MRIP's name for `mode`.", nullable=True),
             Column("sub_reg", "integer", "Tells Florida's coasts apart: 6 or 7.", nullable=True),
             VESSEL,
+            Column("species", "string", "The species, by name or code.", nullable=True),
             _measure("landings", "Fish landed or dead (A + B1). Empty if unknown."),
             _measure("landings_se", "Its standard error."),
             _measure("landings_cv", "Or else its CV."),
@@ -52,6 +55,8 @@ class RecreationalSurvey(RecreationalSource):
 
     currency: Name
     """The survey's scale, such as `la-creel`. `none` is a census, which adds to any currency."""
+    species: Species = ()
+    """The codes of the species. Required if the files hold several."""
     unit: Unit
     """The unit of `landings` and `released`."""
     cv: PositiveFloat | Literal["headboat_proxy"] | None = None
@@ -68,6 +73,24 @@ def survey_records(records: Records) -> Records:
         state="if(state = 'FL' AND sub_reg IN (6, 7), if(sub_reg = 6, 'FLE', 'FLW'), state)",
         wave="coalesce(wave, (month + 1) // 2)",
     )
+
+
+def of_surveyed_species(records: Records) -> Records:
+    """The stock's records. Several species are added only if the source lists them."""
+    source = records.source
+    assert isinstance(source, RecreationalSurvey)
+    found = records.query("SELECT DISTINCT code(species) FROM records ORDER BY 1").to_series()
+    held, wanted = found.drop_nulls().to_list(), [name.strip().upper() for name in source.species]
+    if not wanted and len(held) > 1:
+        raise DataError(
+            f"{records.label} has the species {quoted(held, 4)}, which would be added together. "
+            "Keep one, or say which belong to the stock: species = [...]."
+        )
+    if absent := [name for name in wanted if name not in held]:
+        offer = nearest(absent[0], held)
+        raise DataError(f'{records.label} has no record of the species "{absent[0]}". {offer}')
+    among = f"code(species) IN ({literals(wanted)})"
+    return records.where(among, rule="other species") if wanted else records
 
 
 def survey_values(records: Records, column: str) -> pl.DataFrame:

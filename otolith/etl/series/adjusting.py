@@ -8,7 +8,7 @@ import polars as pl
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from otolith.etl.series.filling import derived_row, known_rows, mean_of, with_rows
-from otolith.etl.series.series import Quantity, Series
+from otolith.etl.series.series import Quantity, Series, added
 from otolith.etl.series.step import Context, Step
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.periods import ByPeriod, in_each_year
@@ -102,6 +102,31 @@ class ReleaseMortality(Step):
             raise SettingsError(f'the series holds {series.quantity}. Set quantity = "discards".')
         rate = _yearly(self.rate, series.rows, "rate")
         return replace(series, rows=series.rows.with_columns(pl.col("value") * rate))
+
+
+class ToFishingYears(Step):
+    """Turns calendar years into fishing years, for totals that have no months.
+
+    An entry with this rule takes calendar years from its source, and one more than the stock has.
+    """
+
+    rule: Literal["to_fishing_years"] = "to_fishing_years"
+    early_share: ByPeriod[Annotated[float, Field(ge=0, lt=1)]]
+    """The share of a calendar year's amount that falls before the fishing year starts, and so
+    goes to the year before; or that share from each year on."""
+
+    def apply(self, series: Series, context: Context) -> Series:
+        rows = _chosen(series, None)
+        year, value, share = pl.col("year"), pl.col("value"), pl.col("share")
+        rows = rows.with_columns(share=_yearly(self.early_share, rows, "early_share"))
+        # The fishing year at each end has months in only one of its two calendar years.
+        late = rows.with_columns(
+            value * (1 - share), pl.col("lower_bound") | ((year == year.max()) & (share > 0))
+        )
+        early = rows.with_columns(
+            year - 1, value * share, pl.col("lower_bound") | (year == year.min())
+        ).filter(share > 0)
+        return added([replace(series, rows=part) for part in (late, early)], weighted=True)
 
 
 class SizeLimit(Settings):

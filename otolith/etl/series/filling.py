@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any, Literal
 
 import polars as pl
@@ -38,6 +39,17 @@ def with_rows(series: Series, rows: Iterable[Row]) -> Series:
 def mean_of(rows: Iterable[Row], column: str) -> float | None:
     values = [row[column] for row in rows]
     return None if None in values else statistics.fmean(values)
+
+
+def warn_if_cut(years: Span, context: Context) -> None:
+    """An entry is cut to the stock's years before its steps, so a rule cannot reach beyond."""
+    first, last = context.drawn
+    if beyond := [y for y in range(years[0], years[1] + 1) if not first <= y <= last]:
+        context.ledger.warn(
+            "years out of reach",
+            f"a rule draws on {spans(beyond)}, outside the stock's years, and went without them. "
+            "To use them, make the series as a [series.NAME], which keeps all of its years.",
+        )
 
 
 def _neighbours(year: int, rows: dict[int, Row]) -> list[Row]:
@@ -111,6 +123,18 @@ class Interpolate(Fill):
         return with_rows(series, filled)
 
 
+class FillZero(Step):
+    """Says that years with no value had no removals, as after a fishery has closed."""
+
+    rule: Literal["fill_zero"] = "fill_zero"
+    years: Span
+    """The years to fill, where they have no value."""
+
+    def apply(self, series: Series, context: Context) -> Series:
+        gaps = sorted(set(range(self.years[0], self.years[1] + 1)) - known_rows(series).keys())
+        return with_rows(series, (derived_row(year, 0.0, None, ()) for year in gaps))
+
+
 class FillMean(Fill):
     """Fills gaps with the mean value, and the mean CV, of other years."""
 
@@ -122,7 +146,10 @@ class FillMean(Fill):
         donors = known_rows(series, self.from_years).values()
         if not donors:
             raise DataError("the series has no value in from_years. Choose other years.")
+        warn_if_cut(self.from_years, context)
         value, cv = statistics.fmean(row["value"] for row in donors), mean_of(donors, "cv")
+        message = f"Gaps take the mean of {spans(row['year'] for row in donors)}."
+        context.ledger.assume(self.rule, message, why=self.why)
         rows = (derived_row(year, value, self.cv or cv, donors) for year in self.gaps(series))
         return with_rows(series, rows)
 
@@ -149,6 +176,7 @@ class FillRatio(Fill):
             raise DataError(f"the series and {self.series} share no year in from_years.")
         if lacking := [year for year in self.gaps(series) if year not in other]:
             raise DataError(f"{self.series} has no value in {spans(lacking)}. Narrow `years`.")
+        warn_if_cut(self.from_years, context)
         ratios = [a["value"] / b["value"] for a, b in pairs]
         ratio = statistics.fmean(ratios)
         if self.average == "ratio_of_sums":
@@ -160,7 +188,7 @@ class FillRatio(Fill):
         for year in self.gaps(series):
             base = other[year]
             cv = self.cv or product_cv(base["cv"], spread)
-            filled.append(derived_row(year, ratio * base["value"], cv, [base]))
+            filled.append(derived_row(year, ratio * base["value"], cv, [base, *chain(*pairs)]))
         message = (
             f"The ratio to {self.series} is {ratio:.4g}, from {spans(a['year'] for a, _ in pairs)}."
         )

@@ -7,7 +7,14 @@ from typing import Annotated, Literal
 import polars as pl
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
-from otolith.etl.series.filling import derived_row, known_rows, mean_of, product_cv, with_rows
+from otolith.etl.series.filling import (
+    derived_row,
+    known_rows,
+    mean_of,
+    product_cv,
+    warn_if_cut,
+    with_rows,
+)
 from otolith.etl.series.series import Quantity, Series, added, shared_currency
 from otolith.etl.series.step import Context, Step
 from otolith.schemas.errors import DataError, SettingsError
@@ -82,7 +89,12 @@ class Splice(Step):
             if not (total := sum(theirs[year]["value"] for year in both)):
                 raise DataError(f"the series and {self.series} share no value in `overlap`.")
             ratio = sum(own[year]["value"] for year in both) / total
-            other = replace(other, rows=other.rows.with_columns(pl.col("value") * ratio))
+            warn_if_cut(self.overlap, context)
+            hidden = any(side[year]["confidential"] for side in (own, theirs) for year in both)
+            scaled = other.rows.with_columns(
+                pl.col("value") * ratio, pl.col("confidential") | hidden
+            )
+            other = replace(other, rows=scaled)
             message = f"{self.series} is scaled by {ratio:.4g}, from {spans(both)}."
             context.ledger.assume(self.rule, message, why=self.why)
         else:

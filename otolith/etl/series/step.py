@@ -1,17 +1,16 @@
 """What every series rule has in common, and how rules are applied and recorded."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from dataclasses import dataclass, replace
 
-import polars as pl
-
-from otolith.etl.records import Records
 from otolith.etl.series.series import Quantity, Series
 from otolith.schemas.errors import OtolithError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Settings, Span, Why
+
+ALL_YEARS = (1800, 2200)
 
 
 @dataclass(frozen=True)
@@ -23,27 +22,21 @@ class Context:
     """The years of the assessment."""
     series: Callable[[str], Series]
     """Another series, finished and annual: a `[series.NAME]`, `FLEET/QUANTITY`, `indices/NAME`."""
-    records: Callable[..., Records]
-    """`records(name, *kinds)` opens a source, with an account of its own that must be closed."""
-    fleet: str | None = None
-    """The fleet whose series it is."""
-    details: list[tuple[str, pl.DataFrame]] = field(default_factory=list)
-    """Working tables for the report. The runner adds the columns `fleet` and `quantity`."""
+    drawn: Span = ALL_YEARS
+    """The years that the series was cut to."""
 
 
 class Step(Settings):
     """One rule. A subclass has `rule: Literal["name"] = "name"`."""
-
-    by_cell: ClassVar[bool] = False
-    """Whether it takes the series with its cells, if no earlier rule has summed them by year."""
 
     rule: str
     """Which rule."""
     why: Why
     """The reason, for the ledger and the report."""
 
+    @abstractmethod
     def apply(self, series: Series, context: Context) -> Series:
-        raise NotImplementedError
+        """The series after this rule. It comes with one row a year."""
 
     def gives(self, quantity: Quantity) -> Quantity:
         """What the rule makes of a series of this quantity."""
@@ -67,7 +60,7 @@ def apply_steps(series: Series, steps: Iterable[Step], context: Context) -> Seri
         with naming(place):
             if series.period is not None:
                 raise SettingsError("no rule can follow a super-period. Put it last.")
-            series = step.apply(series if step.by_cell else before, context)
+            series = step.apply(before, context)
         series = replace(series, quantity=step.gives(before.quantity))
         after = series.annual()
         record_change(step.rule, before, after, context.ledger, step.why)

@@ -1,28 +1,37 @@
 """`calibrate`: a table of catch in another survey currency, with no project."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import polars as pl
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from otolith.etl.recreational.calibration import before_and_after
-from otolith.etl.recreational.cells import as_cells, multiplied, with_ratios
-from otolith.etl.recreational.estimates import QUANTITIES, quantities_in
+from otolith.etl.recreational.cells import Estimates, as_cells, multiplied, with_ratios
+from otolith.etl.recreational.estimates import QUANTITIES, coverage_of, quantities_in
 from otolith.etl.recreational.ratios import (
     CalibrationRatios,
     Errors,
     Trend,
     overlap_ratios,
     ratio_table,
+    unlike_coverage,
 )
-from otolith.etl.recreational.surveys import RecreationalSurvey, survey_records, survey_values
+from otolith.etl.recreational.surveys import (
+    RecreationalSurvey,
+    of_surveyed_species,
+    survey_records,
+    survey_values,
+)
 from otolith.etl.tables import Data, Scratch, scratch_warehouse
 from otolith.project.recreational.mrip import MripTable
+from otolith.project.removals.tables import Removals
+from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, Settings, Span, parse_settings
+from otolith.schemas.units import Unit
 from otolith.schemas.wording import quoted
 
 if TYPE_CHECKING:
@@ -65,6 +74,20 @@ class _Call(Settings):
     errors: Errors
 
 
+class _Catch(RecreationalSurvey):
+    """A survey's table, or the long one that `tidy` makes."""
+
+    contract: ClassVar[Contract] = replace(
+        RecreationalSurvey.contract,
+        columns=(
+            *RecreationalSurvey.contract.columns,
+            *(Column(name, "string", "", nullable=True) for name in ("quantity", "unit", "sector")),
+            *(Column(name, "number", "", nullable=True, minimum=0) for name in ("value", "cv")),
+            Column("lower_bound", "boolean", "", default=False),
+        ),
+    )
+
+
 def calibrate(
     data: Data,
     ratios: Data | None = None,
@@ -83,7 +106,8 @@ def calibrate(
     """Convert catch to another currency, with variances that count each shared ratio once.
 
     `data` has `year`, any of `wave`, `state` and `mode`, and `landings` or `released` with `_se`
-    or `_cv`, as `mrip` gives them. The totals are by the columns in `by`, which may be none.
+    or `_cv`, as `mrip` gives them; or `quantity`, `value` and `cv`, as `tidy` does. The totals are
+    by the columns in `by`, which may be none.
 
     Give a table of `ratios`; or one `ratio` and its `variance`; or a table in the `new` currency,
     to estimate ratios from the `years` that it shares with `old`, which is `data` by default.
@@ -107,14 +131,22 @@ def calibrate(
             known = known.drop("fleet")
         olds = catch if old is None else _cells(scratch, "old", old, read)
         news = {} if new is None else _cells(scratch, "new", new, read)
-    for quantity, cells in catch.items():
+    for quantity, own in catch.items():
+        cells = own.cells
         if absent := [name for name in call.by if cells[name].has_nulls()]:
             raise DataError(f"The catch is not all by {quoted(absent)}. Remove it from `by`.")
         if new is not None:
             if quantity not in olds.keys() & news.keys():
                 raise DataError(f"The old and new tables must both have {QUANTITIES[quantity]}.")
+            before, now = olds[quantity], news[quantity]
+            if apart := unlike_coverage(before.coverage, now.coverage, call.years, call.ratios_by):
+                ledger.warn(
+                    "unlike coverage",
+                    f"only one of the old and new tables covers {apart}, so their ratio is not "
+                    "one of currencies alone.",
+                )
             known = overlap_ratios(
-                *(olds[quantity], news[quantity]),
+                *(before.in_unit(now.unit).cells, now.cells),
                 years=call.years,
                 by=call.ratios_by,
                 trend=call.trend,
@@ -132,20 +164,32 @@ def calibrate(
     return Calibrated(pl.concat(tables), shown, tuple(ledger.warnings))
 
 
-def _cells(scratch: Scratch, name: str, data: Data, read: Overrides) -> dict[str, pl.DataFrame]:
+def _cells(scratch: Scratch, name: str, data: Data, read: Overrides) -> dict[str, Estimates]:
     """A table's cells of each quantity that it has."""
     settings = {"currency": name, "unit": "fish"}
-    data = data.table if isinstance(data, MripTable) else data
-    records = scratch.load(data, RecreationalSurvey, name=name, settings=settings, read=read)
-    records = survey_records(records).derive(calendar_year="year")
-    if not (quantities := quantities_in(records)):
-        raise DataError(f'{name} has no values of "landings" or "released". Rename a column.')
-    if (
-        "species" in records.schema
-        and records.query("SELECT DISTINCT species FROM records").height > 1
-    ):
-        raise DataError(f"{name} has several species, and ratios are for one. Keep one.")
-    cells = {q: as_cells(survey_values(records, QUANTITIES[q])) for q in quantities}
-    if any(table["value"].has_nulls() for table in cells.values()):
-        records.ledger.warn("missing", f"{name} has empty values, so some totals are lower bounds.")
-    return cells
+    data = data.table if isinstance(data, MripTable | Removals) else data
+    records = scratch.load(data, _Catch, name=name, settings=settings, read=read)
+    records = records.where("sector IS DISTINCT FROM 'commercial'", rule="commercial rows")
+    records = of_surveyed_species(survey_records(records)).derive(calendar_year="year")
+    rows = {q: survey_values(records, QUANTITIES[q]) for q in quantities_in(records)}
+    if not rows:
+        long = records.derive(variance="(value * cv) ^ 2").query("FROM records")
+        rows = {q: own for q in QUANTITIES if (own := long.filter(quantity=q))["value"].count()}
+    if not rows:
+        raise DataError(
+            f'{name} has no values of "landings" or "released", and no "quantity" that is landings '
+            "or discards. Rename a column."
+        )
+    found = {}
+    for quantity, own in rows.items():
+        # NOAA's files give landings twice, in numbers and in weight.
+        units = set(own["unit"].fill_null("fish"))
+        if len(units) > 1 and "fish" not in units:
+            raise DataError(f"{name} has {quantity} in {quoted(sorted(units))}. Keep one unit.")
+        unit = parse_settings(Unit, "fish" if "fish" in units else units.pop(), f"{name}, unit")
+        cells = as_cells(own.filter(pl.col("unit").fill_null("fish") == unit), source=name)
+        if cells["value"].has_nulls() or cells["lower_bound"].any():
+            message = f"{name} has empty or incomplete values, so some totals are lower bounds."
+            records.ledger.warn("missing", message)
+        found[quantity] = Estimates(cells, unit, coverage_of(records))
+    return found

@@ -6,19 +6,24 @@ import polars as pl
 
 from otolith.etl.recreational.calibration import Link, Overlap, in_currency
 from otolith.etl.recreational.cells import Estimates, as_cells, described, totals
-from otolith.etl.recreational.codes import parts
 from otolith.etl.recreational.domains import in_fishing_years
 from otolith.etl.recreational.estimates import coverage_of, estimates_of
-from otolith.etl.recreational.ratios import CalibrationRatios, overlap_ratios, ratio_table
+from otolith.etl.recreational.ratios import (
+    CalibrationRatios,
+    overlap_ratios,
+    ratio_table,
+    unlike_coverage,
+)
 from otolith.etl.series.series import SERIES, Series
-from otolith.etl.series.step import Context, naming
-from otolith.project.recreational.records import SERIES_KINDS, Open, in_domain
+from otolith.etl.series.step import naming, record_change
+from otolith.project.inputs import Inputs
+from otolith.project.recreational.records import SERIES_KINDS, Open, in_domain, opener
 from otolith.project.recreational.settings import RecreationalSection
+from otolith.project.removals.supply import Draw
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.periods import ALWAYS
 from otolith.schemas.units import Unit
-from otolith.schemas.wording import listing
 
 
 @dataclass(frozen=True)
@@ -28,15 +33,17 @@ class Converter:
     section: RecreationalSection
     open_source: Open
     ledger: Ledger
-    details: list[tuple[str, pl.DataFrame]]
-    fleet: str | None
-    quantity: str
+    draw: Draw
+
+    @property
+    def quantity(self) -> str:
+        return "discards" if self.draw.quantity.endswith("discards") else "landings"
 
     def converted(self, cells: pl.DataFrame, unit: Unit | None) -> pl.DataFrame:
         target = self.section.recreational.currency
         labelled = cells.with_columns(
             pl.col("currency").alias("from"),
-            fleet=pl.lit(self.fleet, pl.String),
+            fleet=pl.lit(self.draw.fleet, pl.String),
             quantity=pl.lit(self.quantity),
         )
         with naming(self.ledger.product or "calibrations"):
@@ -52,7 +59,7 @@ class Converter:
                 after=totals(after, by)["value"],
                 confidential="confidential",
             )
-            self.details.append(("calibrations", table))
+            self.draw.details.append(("calibrations", table))
         return after.select(cells.columns)
 
     def _ratios(self, link: Link, cells: pl.DataFrame) -> pl.DataFrame:
@@ -93,18 +100,12 @@ class Converter:
             sides.append(side)
         old, new = sides
         _check_waves(old, new)
-        for key in ("state", "mode"):
-            covered = [set[str]().union(*map(parts, s.coverage[key].drop_nulls())) for s in sides]
-            if (
-                all(covered)
-                and (apart := sorted(covered[0] ^ covered[1]))
-                and key not in overlap.by
-            ):
-                self.ledger.warn(
-                    "unlike coverage",
-                    f"only one of {overlap.old} and {overlap.new} covers {listing(apart)}, so "
-                    "their ratio is not one of currencies alone. Give `filters` in the overlap.",
-                )
+        if apart := unlike_coverage(old.coverage, new.coverage, overlap.years, overlap.by):
+            self.ledger.warn(
+                "unlike coverage",
+                f"only one of {overlap.old} and {overlap.new} covers {apart}, so their ratio is "
+                "not one of currencies alone. Give `filters` in the overlap.",
+            )
         ratios = overlap_ratios(
             old.in_unit(new.unit).cells,
             new.cells,
@@ -117,7 +118,7 @@ class Converter:
         ends = {"from": link.calibration.old, "to": link.calibration.new}
         shown = ratios.rename({"calendar_year": "year", "ratio_variance": "variance"}, strict=False)
         shown = shown.select(*(pl.lit(v).alias(k) for k, v in ends.items()), pl.exclude("shared"))
-        self.details.append(("calibration_ratios", shown))
+        self.draw.details.append(("calibration_ratios", shown))
         return ratios
 
 
@@ -139,20 +140,20 @@ def _check_waves(old: Estimates, new: Estimates) -> None:
         )
 
 
-def in_project_currency(series: Series, section: RecreationalSection, context: Context) -> Series:
+def in_project_currency(
+    series: Series, section: RecreationalSection, inputs: Inputs, draw: Draw
+) -> Series:
     """A series from a prepared table, converted year by year."""
     target = section.recreational.currency
-    if target in (None, series.currency):
+    if series.currency is None or target in (None, series.currency):
         return series
-    quantity = "discards" if series.quantity.endswith("discards") else "landings"
-    converter = Converter(
-        section, context.records, context.ledger, context.details, context.fleet, quantity
-    )
-    rows = series.annual().rows.with_columns(
+    ledger, before = inputs.ledger.about(product=draw.product), series.annual()
+    converter = Converter(section, opener(inputs, f"{draw.product}/calibration"), ledger, draw)
+    rows = before.rows.with_columns(
         calendar_year="year", variance=(pl.col("cv") * pl.col("value")) ** 2
     )
-    years = totals(
-        converter.converted(as_cells(rows, currency=series.currency), series.unit), ["year"]
-    )
-    years = years.with_columns(pl.col("cv").fill_null(rows["cv"]))
-    return replace(series, rows=years.select(SERIES.names), currency=target)
+    cells = converter.converted(as_cells(rows, currency=series.currency), series.unit)
+    years = totals(cells, ["year"]).with_columns(pl.col("cv").fill_null(rows["cv"]))
+    after = replace(series, rows=years.select(SERIES.names), currency=target)
+    record_change("calibrate", before, after, ledger)
+    return after

@@ -14,7 +14,12 @@ from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 
 from otolith.etl.records import Records
 from otolith.etl.recreational import interviews, sizes
-from otolith.etl.recreational.catch import catch_variables, product_totals, trip_variables
+from otolith.etl.recreational.catch import (
+    UNWEIGHED,
+    catch_variables,
+    product_totals,
+    trip_variables,
+)
 from otolith.etl.recreational.cells import PLACE
 from otolith.etl.recreational.design import Design
 from otolith.etl.recreational.domains import (
@@ -131,6 +136,8 @@ def mrip(
     with scratch_warehouse(ledger) as scratch:
         job = _Job(call, files, effort, scratch, read)
         made = getattr(job, call.table.replace("-", "_"))()
+    if made.is_empty():
+        ledger.warn("no rows", "the species is in the files, but in none of the records kept.")
     entries = ledger.table().filter(pl.col("action") != "lineage")
     return MripTable(made, entries, tuple(ledger.warnings))
 
@@ -163,6 +170,9 @@ class _Job:
         design, by = Design(records), [*self._by(records), "species"]
         records = self._with_species(records)
         records.use()
+        if "weight_kg" in self.call.types and (place := records.first(UNWEIGHED)):
+            message = f"{place}: NOAA has no weight for these fish, so weight_kg is a lower bound."
+            records.ledger.warn("no weight", message)
         types = list(dict.fromkeys(["landings", "released", *self.call.types]))
         if self.estimated_effort is None:
             return _wide(design.totals(records, catch_variables(records, types), by), by, types)

@@ -20,7 +20,7 @@ from otolith.etl.recreational.codes import parts
 from otolith.etl.recreational.domains import in_fishing_years, with_fleets
 from otolith.etl.recreational.estimates import coverage_of, estimates_of
 from otolith.etl.recreational.mean_weights import weighed_fish, with_mean_weights
-from otolith.etl.recreational.merging import Claims, lapses
+from otolith.etl.recreational.merging import Claims, dropped_modes, lapses
 from otolith.etl.recreational.microdata import MripCatch
 from otolith.etl.recreational.published import MripEstimates, effort_by_cell
 from otolith.etl.recreational.source import Unsampled
@@ -36,8 +36,6 @@ from otolith.schemas.errors import SettingsError
 from otolith.schemas.units import Unit, dimension, factor
 from otolith.schemas.wording import listing, spans
 from otolith.sql.engine import literal
-
-_FIRST_MRIP_YEAR = 1981
 
 
 class Making:
@@ -58,7 +56,8 @@ class Making:
         self._calendar = wave_calendar(*draw.years, inputs.stock.start_month)
         self._by_weight = dimension(draw.unit or "fish") == "weight"
         self._unit: Unit | None = None
-        self._sampled_years: set[int] = set()  # by MRIP, so that no catch there means zero
+        self._interviewed: set[str] = set()  # microdata, which show where MRIP sampled
+        self._sampled_years: set[int] = set()  # in the fleet's modes, so that no catch is zero
         self._short_years: set[int] = set()  # fishing years that run past a source's ends
         self._gapped_years: set[int] = set()  # lacking a wave or a source, and warned of already
         self._last: Series | None = None
@@ -97,12 +96,7 @@ class Making:
 
     def note_lapses(self, claimed: Claims) -> None:
         """A year that one of several sources lacks would otherwise look like a poor one."""
-        fleet, owners = self.draw.fleet, self._owners
-        own = {
-            place: who
-            for place, who in claimed.items()
-            if owners.get(place[2], fleet) == fleet or not fleet
-        }
+        own = {place: who for place, who in claimed.items() if self._is_ours(place[2])}
         years = sorted({year for year, _, _ in own})
         for name in self._names:
             if lacking := lapses(own, name, years):
@@ -114,13 +108,25 @@ class Making:
                     "states and modes. Those years are lower bounds: add records, or a rule under "
                     "`unsampled` in the source.",
                 )
+            dropped = [place for place in dropped_modes(claimed, name) if self._is_ours(place[2])]
+            if dropped and name in self._interviewed:
+                where = described(pl.DataFrame(dropped, COVERAGE, orient="row"), COVERAGE)
+                self.ledger.warn(
+                    "mode not sampled",
+                    f"nothing is counted for {where}, though {name} has that mode in other years. "
+                    "Add the survey that took over: from 1986, MRIP has no headboats south of "
+                    "Virginia.",
+                )
+
+    def _is_ours(self, mode: str) -> bool:
+        """Whether a mode, or a part of it, belongs to the fleet."""
+        fleet, owners = self.draw.fleet, self._owners
+        return not (fleet and owners) or fleet in map(owners.get, (mode, *parts(mode)))
 
     def finished(self, cells: pl.DataFrame) -> Series:
         """The annual series, in the project's currency."""
         draw = self.draw
-        converter = Converter(
-            self._section, self.open_source, self.ledger, draw.details, draw.fleet, draw.quantity
-        )
+        converter = Converter(self._section, self.open_source, self.ledger, draw)
         cells = converter.converted(cells, self._unit)
         self.record("calibrate", cells)
         series = self._annual(cells)
@@ -152,7 +158,9 @@ class Making:
             beyond = self._calendar.filter(~pl.col("calendar_year").is_between(first, last))
             self._short_years |= set(beyond["year"]) & set(coverage["year"])
         if isinstance(source, MripCatch):
-            self._sampled_years |= set(coverage["year"])
+            self._interviewed.add(name)
+            modes = coverage["year", "mode"].rows()
+            self._sampled_years |= {year for year, mode in modes if self._is_ours(mode)}
             if source.effort:
                 effort = effort_by_cell(self.open_source(source.effort, MripEstimates))
         rule = self._section.recreational.mean_weights
@@ -240,14 +248,6 @@ class Making:
                 "no variance",
                 f"the CV is 0 in {spans(exact)}, as when all catch is in strata with one sampling "
                 'unit. Set single_psu = "adjust" in the source, or set the CV with a step.',
-            )
-        first, last = self._inputs.stock.years
-        absent = set(range(max(first, _FIRST_MRIP_YEAR), last + 1)) - set(series.rows["year"])
-        if absent and self._sampled_years and self.draw.product.startswith("removals/"):
-            self.ledger.warn(
-                "years not sampled",
-                f"the MRIP files have no records of {spans(absent)}. Unless a step fills them, "
-                "they are taken to have no removals.",
             )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from otolith.etl.records import Records
 from otolith.etl.recreational.cells import described
 from otolith.etl.recreational.codes import parts, standard, within
-from otolith.etl.recreational.domains import fleets_by_mode, in_fishing_years
+from otolith.etl.recreational.domains import fleets_by_mode
 from otolith.etl.recreational.estimates import QUANTITIES, coverage_of, quantities_in
 from otolith.etl.recreational.merging import (
     Claims,
@@ -25,6 +25,7 @@ from otolith.project.recreational.records import SERIES_KINDS, in_domain, opener
 from otolith.project.recreational.series import Making
 from otolith.project.removals.supply import Draw, Supplier
 from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.periods import is_calendar
 from otolith.schemas.settings import Filter
 from otolith.schemas.wording import listing
 
@@ -37,6 +38,10 @@ class RecreationalSupplier(Supplier["RemovalsSection"]):
 
     def held(self) -> list[tuple[str, Quantity]]:
         return self._held
+
+    def has_records(self, fleet: str | None, filters: tuple[Filter, ...]) -> bool:
+        modes = {mode for n in self.names for mode in coverage_of(self._glance(n, filters))["mode"]}
+        return any(self._owners.get(mode, fleet) == fleet for mode in modes)
 
     def series(self, draw: Draw) -> Series:
         if draw.quantity not in QUANTITIES:
@@ -75,10 +80,12 @@ class RecreationalSupplier(Supplier["RemovalsSection"]):
         return [(f, q) for f in self.inputs.fleets for q in quantities if (f, q) in held]
 
     def _glance(self, name: str, filters: tuple[Filter, ...]) -> Records:
-        """A source's records in the stock's years, with nothing entered in the ledger."""
+        """A source's records in the stock's calendar years, with nothing entered in the ledger."""
         stock, open_source = self.inputs.stock, opener(self.inputs, "removals", counted=False)
         records = in_domain(open_source(name, *SERIES_KINDS), open_source).filtered(filters)
-        return in_fishing_years(records, stock.start_month).in_years(stock.years)
+        first, last = stock.years
+        years = first, last + (not is_calendar(stock.start_month))
+        return records.derive(calendar_year="year").in_years(years)
 
     def _refuse_other_entries(self, draw: Draw) -> None:
         """Entries are added, so only one may speak for a year, state and mode."""

@@ -1,4 +1,4 @@
-"""Which series the entries of `[[removals]]` ask for, and which they leave in their sources."""
+"""Which series the entries of `[[removals]]` ask for."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -21,9 +21,11 @@ from otolith.project.removals.sources import (
     EffortSupplier,
     LandingsSupplier,
     ObserverSupplier,
+    Place,
 )
 from otolith.project.removals.supply import Supplier
 from otolith.schemas.errors import Problems, SettingsError
+from otolith.schemas.periods import ALWAYS, is_calendar
 from otolith.schemas.source import Source, column_name
 from otolith.schemas.wording import listing, quoted, spans
 
@@ -72,7 +74,7 @@ class Part:
 class Plan:
     def __init__(self, section: RemovalsSection, inputs: Inputs) -> None:
         self._section, self._inputs = section, inputs
-        self._suppliers: dict[tuple[str, ...], Supplier[Any]] = {}
+        self._suppliers: dict[tuple[tuple[str, ...], bool], Supplier[Any]] = {}
 
     def supplier(self, recipe: Recipe, key: str) -> Supplier[Any] | None:
         names = recipe.source or ()
@@ -89,10 +91,23 @@ class Plan:
         if kind is None:
             return None
         if kind in _OWN_KEYS:
-            return kind(names, recipe, self._inputs)
-        if names not in self._suppliers:
-            self._suppliers[names] = kind(names, self._section, self._inputs)
-        return self._suppliers[names]
+            return kind(names, recipe, self.inputs_of(recipe))
+        if (shared := (names, recipe.in_calendar_years)) not in self._suppliers:
+            self._suppliers[shared] = kind(names, self._section, self.inputs_of(recipe))
+        return self._suppliers[shared]
+
+    def inputs_of(self, recipe: Recipe) -> Inputs:
+        """The inputs, with the stock's years as the entry draws them."""
+        stock = self._inputs.stock
+        if not recipe.in_calendar_years:
+            return self._inputs
+        if is_calendar(stock.start_month):
+            raise SettingsError(
+                'a step has the rule "to_fishing_years", but the stock\'s years start in January. '
+                "Set start_month under [stock], or remove the step."
+            )
+        calendar = {"start_month": {ALWAYS: 1}, "years": (stock.years[0], stock.years[1] + 1)}
+        return replace(self._inputs, stock=stock.model_copy(update=calendar))
 
     def parts(self, problems: Problems) -> list[Part]:
         """Every series for the package. A general entry gives way to one that names more."""
@@ -103,20 +118,35 @@ class Plan:
         parts = [part for part in found if not any(_gives_way(part, other) for other in found)]
         for position, part in enumerate(parts):
             for other in parts[:position]:
-                if _same_draw(part, other) and part.result == other.result:
-                    problems.add(
-                        SettingsError(
-                            f"{part.key}: {other.key} takes {part.total} from the same records, "
-                            "so they would be counted twice. Remove one, or list both sources "
-                            "in one entry."
-                        )
-                    )
+                with problems.gathered():
+                    self._refuse_twice(part, other)
         sizes, seen = Counter(part.total for part in parts), Counter[str]()
         for position, part in enumerate(parts):
             seen[part.total] += 1
             suffix = f"/{seen[part.total]}" if sizes[part.total] > 1 else ""
             parts[position] = replace(part, product=f"removals/{part.total}{suffix}")
         return parts
+
+    def _refuse_twice(self, part: Part, other: Part) -> None:
+        if not _same_draw(part, other) or part.result != other.result:
+            return
+        own, theirs = part.recipe, other.recipe
+        if own.expand and theirs.expand:
+            # Whichever trips give the rate, it is applied to all of the fleet's fishing.
+            twice = own.expand.to == theirs.expand.to
+        elif own.filters and theirs.filters:
+            supplier = self.supplier(own, part.key)
+            twice = bool(
+                supplier and supplier.has_records(part.fleet, own.filters + theirs.filters)
+            )
+        else:
+            twice = True
+        if twice:
+            raise SettingsError(
+                f"{part.key}: {other.key} takes {part.total} from the same records, so they would "
+                "be counted twice. Remove one, give them filters that no record meets both of, or "
+                "list both sources in one entry."
+            )
 
     def working(self, name: str) -> Part:
         """A `[series.NAME]`."""
@@ -152,22 +182,6 @@ class Plan:
             )
         return parts
 
-    def note_what_is_left(self, parts: list[Part], working: list[Part]) -> None:
-        """Warn of series that no entry takes: a forgotten fleet looks like a healthier stock."""
-        for names in dict.fromkeys(part.recipe.source for part in parts if part.recipe.source):
-            first = next(part for part in parts if part.recipe.source == names)
-            takers = [p for p in (*parts, *working) if set(p.recipe.source or ()) & set(names)]
-            supplier = self.supplier(first.recipe, first.key)
-            if isinstance(supplier, AnnualSupplier):
-                left = self._columns_left(names[0], [*parts, *working])
-            else:
-                left = [
-                    f"{fleet}/{quantity}"
-                    for fleet, quantity in (supplier.held() if supplier else [])
-                    if not any(p.fleet in (None, fleet) and p.quantity == quantity for p in takers)
-                ]
-            self._note(names, left)
-
     def warn_of_overlaps(self, parts: list[Part]) -> None:
         """Sources of landings in separate entries are added, even where they cover the same."""
         for total in dict.fromkeys(part.total for part in parts):
@@ -178,7 +192,7 @@ class Plan:
                 and isinstance(supplier := self.supplier(part.recipe, part.key), LandingsSupplier)
             ]
             for (first, own), (second, other) in combinations(places, 2):
-                if first != second and (both := own & other):
+                if first != second and (both := _within(own, other) | _within(other, own)):
                     self._inputs.ledger.about(product=f"removals/{total}").warn(
                         "overlapping sources",
                         f"{listing([*first, *second])} both have landings in "
@@ -187,31 +201,15 @@ class Plan:
                         "fish, list the sources in one entry, in order of precedence.",
                     )
 
-    def _columns_left(self, source: str, parts: list[Part]) -> list[str]:
-        taken = {"year"}
-        for recipe in (part.recipe for part in parts):
-            if recipe.source == (source,):
-                taken |= set(recipe.column or ())
-            if source == (recipe.error_source or (recipe.source or [None])[0]):
-                taken |= {recipe.cv_column or recipe.log_se_column or "year"}
-        schema = self._inputs.records(source, "removals").schema
-        numbers = [name for name, dtype in schema.items() if dtype.is_float()]
-        return [name for name in numbers if name not in map(column_name, taken)]
 
-    def _note(self, names: tuple[str, ...], left: list[str]) -> None:
-        ledger = self._inputs.ledger.about(source=", ".join(names))
-        for excuse in (each for each in self._section.left_out if each.source in names):
-            meant = set(map(column_name, excuse.series))
-            excused = [s for s in left if meant & set(map(column_name, (s, *s.split("/"))))]
-            left = [series for series in left if series not in excused]
-            if excused:
-                ledger.assume("left out", f"{quoted(excused)}: left out.", why=excuse.why)
-        if left:
-            ledger.warn(
-                "series not used",
-                f"no entry of [[removals]] takes {quoted(left)}. Add one, or give the reason in "
-                "a [[left_out]] with source, series and why.",
-            )
+def _within(places: set[Place], others: set[Place]) -> set[Place]:
+    """Records with no state may be in any, and Florida's on either coast."""
+    wider = {"FLE": "FL", "FLW": "FL", None: None}
+    return {
+        (year, state)
+        for year, state in places
+        if any((year, each) in others for each in (state, wider.get(state), None))
+    }
 
 
 def _same_draw(part: Part, other: Part) -> bool:
@@ -222,10 +220,6 @@ def _same_draw(part: Part, other: Part) -> bool:
         (part.fleet, part.quantity) == (other.fleet, other.quantity)
         and bool(set(part.recipe.source or ()) & set(other.recipe.source or ()))
         and bool(columns(part) & columns(other))
-        and (
-            part.recipe.filters == other.recipe.filters
-            or not all(p.recipe.filters for p in (part, other))
-        )
     )
 
 

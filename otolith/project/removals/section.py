@@ -2,22 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
 
 import polars as pl
 
 from otolith.etl.commercial import sources
-from otolith.etl.records import Records
+from otolith.etl.recreational.source import NO_CURRENCY
 from otolith.etl.series.adjusting import with_cv
 from otolith.etl.series.plausibility import warn_if_implausible
 from otolith.etl.series.series import SERIES, Series, added
-from otolith.etl.series.step import Context, apply_steps, naming, record_change
+from otolith.etl.series.step import ALL_YEARS, Context, apply_steps, naming, record_change
 from otolith.project.inputs import Inputs
 from otolith.project.recreational import section as recreational
+from otolith.project.removals import omissions
 from otolith.project.removals.plan import Part, Plan
-from otolith.project.removals.settings import ALL_YEARS, Removal, RemovalsSection
+from otolith.project.removals.settings import Removal, RemovalsSection
 from otolith.project.removals.supply import Draw
 from otolith.schemas.errors import DataError, OtolithError, Problems, SettingsError
+from otolith.schemas.ledger import Ledger
 from otolith.schemas.periods import in_each_year
 from otolith.schemas.product import Product
 from otolith.schemas.settings import Span
@@ -54,7 +55,9 @@ def build_removals(section: RemovalsSection, inputs: Inputs) -> Product:
         with problems.gathered():
             products.append(builder.rows(name))
     problems.raise_any()
-    plan.note_what_is_left(parts, builder.working)
+    omissions.note_series_left(section, inputs, plan, parts, builder.working)
+    omissions.note_years_left(inputs, parts, builder.finished)
+    omissions.warn_of_currencies(inputs, parts, builder.finished)
     plan.warn_of_overlaps(parts)
     for name in sorted(section.series.keys() - builder.finished.keys()):
         inputs.ledger.warn("series not used", f"no rule uses [series.{name}].")
@@ -141,8 +144,8 @@ class _Builder:
         return total
 
     def _in_package(self, part: Part) -> Series:
-        first, last = years = self._inputs.stock.years
-        series = self._made(part, years)
+        first, last = self._inputs.stock.years
+        series = self._made(part, self._plan.inputs_of(part.recipe).stock.years)
         if series.unit is None:
             raise SettingsError(f'{part.key}: say what the values are in, as unit = "lb".')
         if series.quantity == "equilibrium_catch":
@@ -156,13 +159,10 @@ class _Builder:
         return replace(series, rows=series.rows.filter(inside))
 
     def _made(self, part: Part, years: Span) -> Series:
-        recipe, context = part.recipe, self._context(part)
-        series = self._drawn(part, years, context)
-        if series.currency:
-            restated = recreational.in_project_currency(series, self._section, context)
-            if restated is not series:
-                record_change("calibrate", series.annual(), restated.annual(), context.ledger)
-            series = restated
+        recipe, context = part.recipe, self._context(part, years)
+        draw = Draw(part.product, part.fleet, part.quantity, recipe.unit, years, recipe.filters)
+        series = self._drawn(part, draw, context.ledger)
+        series = recreational.in_project_currency(series, self._section, self._inputs, draw)
         with naming(part.key):
             if recipe.cv and series.rows.height:
                 series = with_cv(series.annual(), recipe.cv)
@@ -171,14 +171,14 @@ class _Builder:
             with naming(part.key):
                 cvs = pl.Series(in_each_year(recipe.cv, bare["year"], "cv"))
             series = series.with_years(bare.with_columns(cv=cvs))
-        for name, table in context.details:
+        for name, table in draw.details:
             labels = {"fleet": part.fleet, "quantity": part.result}
             front = [pl.lit(v, pl.String).alias(k) for k, v in labels.items() if k not in table]
             self.details.append(Product(details={name: table.select(*front, pl.all())}))
         return series
 
-    def _context(self, part: Part) -> Context:
-        ledger, opened = self._inputs.ledger.about(product=part.product), count(1)
+    def _context(self, part: Part, drawn: Span) -> Context:
+        ledger = self._inputs.ledger.about(product=part.product)
 
         def series(name: str) -> Series:
             found = self.series(name)
@@ -187,20 +187,14 @@ class _Builder:
             ledger.enter("lineage", rule="product", message=product)
             return found
 
-        def records(name: str, *kinds: type[Source]) -> Records:
-            return self._inputs.records(name, f"{part.product}/rule {next(opened)}", *kinds)
+        return Context(ledger, self._inputs.stock.years, series, drawn)
 
-        return Context(ledger, self._inputs.stock.years, series, records, part.fleet)
-
-    def _drawn(self, part: Part, years: Span, context: Context) -> Series:
-        recipe, ledger = part.recipe, context.ledger
+    def _drawn(self, part: Part, draw: Draw, ledger: Ledger) -> Series:
+        recipe = part.recipe
+        currency = None if recipe.currency == NO_CURRENCY else recipe.currency
         supplier = self._plan.supplier(recipe, part.key)
         if supplier is None:
-            return Series(SERIES.empty(), recipe.unit, part.quantity, recipe.currency)
-        draw = Draw(
-            part.product, part.fleet, part.quantity, recipe.unit, years, recipe.filters,
-            context.details,
-        )  # fmt: skip
+            return Series(SERIES.empty(), recipe.unit, part.quantity, currency)
         series = supplier.series(draw)
         if recipe.currency and series.currency not in (None, recipe.currency):
             raise SettingsError(
@@ -213,7 +207,7 @@ class _Builder:
             converted = series.in_unit(recipe.unit)
         if converted.unit != series.unit:
             record_change("convert", series.annual(), converted.annual(), ledger)
-        return replace(converted, currency=series.currency or recipe.currency)
+        return replace(converted, currency=series.currency or currency)
 
 
 def _indices(inputs: Inputs) -> dict[str, Series]:

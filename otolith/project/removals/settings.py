@@ -14,13 +14,12 @@ from otolith.schemas.periods import ByPeriod
 from otolith.schemas.settings import Filter, Name, Settings, Why
 from otolith.schemas.units import Unit
 
-ALL_YEARS = (1800, 2200)
-
 STEPS: tuple[type[Step], ...] = (
     *(filling.ReplaceImprecise, filling.Interpolate, filling.FillMean, filling.FillRatio),
+    filling.FillZero,
     *(joining.ShareOf, joining.Splice, joining.Combine, joining.TimesRate, joining.Equilibrium),
     *(adjusting.Scale, adjusting.Override, adjusting.SetCv, adjusting.ReleaseMortality),
-    *(adjusting.Convert, adjusting.SuperPeriod),
+    *(adjusting.Convert, adjusting.ToFishingYears, adjusting.SuperPeriod),
     *recreational.STEPS,
 )
 
@@ -52,13 +51,19 @@ class Recipe(Settings):
     error_source: str | None = None
     """The annual table that holds that column, if it is not `source`."""
     currency: str | None = None
-    """The calibration of a recreational series, such as `fes-2018`, if its source does not say."""
+    """The calibration of a recreational series, such as `fes-2018`, if its source does not say.
+    `none` is a census, on which no calibration bears."""
     expand: Expansion | None = None
     """How observed trips are expanded to the whole fleet."""
     filters: tuple[Filter, ...] = ()
     """Applied to the source's records, for this series alone."""
     steps: tuple[AnyStep, ...] = ()
     """Rules, applied in the order written."""
+
+    @property
+    def in_calendar_years(self) -> bool:
+        """Whether a step makes the fishing years, in place of the source."""
+        return any(isinstance(step, adjusting.ToFishingYears) for step in self.steps)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

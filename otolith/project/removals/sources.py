@@ -1,7 +1,5 @@
 """How annual tables, landings, observers and effort supply series."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from otolith.etl.commercial.fishing_years import in_fishing_years
@@ -14,7 +12,7 @@ from otolith.etl.records import Records
 from otolith.etl.series.series import SERIES, Quantity, Series
 from otolith.project.inputs import Inputs
 from otolith.project.removals.settings import Recipe, RemovalsSection
-from otolith.project.removals.supply import Draw, Supplier
+from otolith.project.removals.supply import Draw, Supplier, uncounted
 from otolith.schemas.confidentiality import FEWEST_CONTRIBUTORS
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError, SettingsError
@@ -24,9 +22,8 @@ from otolith.schemas.units import cv_from_log_se, factor
 from otolith.schemas.wording import quoted, spans
 from otolith.sql.engine import identifier, literal
 
-
-def _entered_in(ledger: Ledger, records: Records) -> Records:
-    return replace(records, ledger=replace(records.ledger, entries=ledger.entries))
+Place = tuple[int, str | None]
+"""A year and a state."""
 
 
 class LandingsSupplier(Supplier[RemovalsSection]):
@@ -53,16 +50,19 @@ class LandingsSupplier(Supplier[RemovalsSection]):
                 ledger.entries.append(entry)
         return landings.series(draw.fleet, ledger)
 
-    def places(self, fleet: str | None, filters: tuple[Filter, ...]) -> set[tuple[int, str | None]]:
+    def has_records(self, fleet: str | None, filters: tuple[Filter, ...]) -> bool:
+        return bool(self.places(fleet, filters))
+
+    def places(self, fleet: str | None, filters: tuple[Filter, ...]) -> set[Place]:
         """The years and states in which a fleet has records."""
         cells = self._scanned(filters, self.inputs.stock.years)[0].cells
-        return set(cells.filter("chosen", fleet=fleet).select("year", "state").iter_rows())
+        return set(cells.filter("chosen", fleet=fleet)["year", "place"].rows())
 
     def _scanned(self, filters: tuple[Filter, ...], years: Span) -> tuple[Landings, Ledger]:
         if (filters, years) not in self._scans:
             inputs, scan, sources = self.inputs, Ledger(source=", ".join(self.names)), []
             for name in self.names:
-                records = _entered_in(scan, inputs.records(name, "removals"))
+                records = uncounted(inputs, name, scan)
                 sources.append(
                     landings_records(
                         records, inputs.fleets, inputs.stock.start_month, years, filters
@@ -81,7 +81,7 @@ def _of_fleet(records: Records, inputs: Inputs, draw: Draw) -> Records:
 
 class ObserverSupplier(Supplier[Recipe]):
     def held(self) -> list[tuple[str, Quantity]]:
-        records = _entered_in(Ledger(), self.inputs.records(self.names[0], "removals"))
+        records = uncounted(self.inputs, self.names[0])
         source, stock = records.source, self.inputs.stock
         assert isinstance(source, ObserverSource)
         records = in_fishing_years(records, stock.start_month, stock.years)
@@ -144,9 +144,6 @@ class ObserverSupplier(Supplier[Recipe]):
 class EffortSupplier(Supplier[Recipe]):
     """The annual sum of a column of effort."""
 
-    def held(self) -> list[tuple[str, Quantity]]:
-        return []
-
     def series(self, draw: Draw) -> Series:
         records = self.inputs.records(self.names[0], draw.product).filtered(draw.filters)
         records = _of_fleet(records, self.inputs, draw)
@@ -167,9 +164,6 @@ class EffortSupplier(Supplier[Recipe]):
 class AnnualSupplier(Supplier[Recipe]):
     """Columns of a prepared table. Empty cells before and after a column's values are no rows."""
 
-    def held(self) -> list[tuple[str, Quantity]]:
-        return []
-
     def series(self, draw: Draw) -> Series:
         recipe = self.section
         records = self._open(self.names[0], draw).filtered(draw.filters)
@@ -177,12 +171,14 @@ class AnnualSupplier(Supplier[Recipe]):
             raise SettingsError(f"{draw.product}: say which column of {records.name} to take.")
         columns = [records.column(name, number=True) for name in recipe.column]
         table = self._table(records, columns)
-        parts = []
+        pieces = []
         for column in columns:
             known = pl.col("year").filter(pl.col(column).is_not_null())
             rows = table.filter(pl.col("year").is_between(known.min(), known.max()))
-            parts.append(rows.select("year", FILE, LINE, value=column))
-        series = Series.of(pl.concat(parts), draw.unit, draw.quantity, origin=records.name).annual()
+            pieces.append(rows.select("year", FILE, LINE, value=column))
+        series = Series.of(
+            pl.concat(pieces), draw.unit, draw.quantity, origin=records.name
+        ).annual()
         if not (name := recipe.cv_column or recipe.log_se_column):
             return series
         if recipe.error_source not in (None, records.name):

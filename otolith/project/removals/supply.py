@@ -1,13 +1,15 @@
 """How a kind of source supplies series to `[[removals]]`."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, TypeVar
 
 import polars as pl
 
+from otolith.etl.records import Records
 from otolith.etl.series.series import Quantity, Series
 from otolith.project.inputs import Inputs
+from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Filter, Span
 from otolith.schemas.units import Unit
 
@@ -29,6 +31,12 @@ class Draw:
     """Working tables for the report. The runner adds the columns `fleet` and `quantity`."""
 
 
+def uncounted(inputs: Inputs, name: str, ledger: Ledger | None = None) -> Records:
+    """A source's records, with their account kept out of the project's ledger."""
+    records = inputs.records(name, "removals")
+    return replace(records, ledger=replace(records.ledger, entries=(ledger or Ledger()).entries))
+
+
 Section = TypeVar("Section")
 
 
@@ -38,9 +46,13 @@ class Supplier(ABC, Generic[Section]):
     def __init__(self, names: tuple[str, ...], section: Section, inputs: Inputs) -> None:
         self.names, self.section, self.inputs = names, section, inputs
 
-    @abstractmethod
     def held(self) -> list[tuple[str, Quantity]]:
-        """The fleets and quantities that the sources have records of. Nothing enters the ledger."""
+        """The fleets and quantities that the sources say they hold. Nothing enters the ledger."""
+        return []
+
+    def has_records(self, fleet: str | None, filters: tuple[Filter, ...]) -> bool:
+        """Whether any record meets all the filters. Nothing enters the ledger."""
+        return any(uncounted(self.inputs, n).filtered(filters).has("year") for n in self.names)
 
     @abstractmethod
     def series(self, draw: Draw) -> Series:

@@ -11,13 +11,12 @@ from otolith.etl.commercial.landings import landings_records
 from otolith.etl.commercial.observers import expand
 from otolith.etl.commercial.sources import EffortSource, LandingsSource, ObserverSource, Ratio
 from otolith.etl.commercial.totals import Landings
-from otolith.etl.prepared import TableSource
 from otolith.etl.records import Records
 from otolith.etl.series.plausibility import warn_if_implausible
 from otolith.etl.series.series import SERIES, Quantity, Series
-from otolith.etl.series.step import Context, apply_steps
+from otolith.etl.series.step import ALL_YEARS, Context, apply_steps
 from otolith.etl.tables import Data, Scratch, open_records, scratch_warehouse
-from otolith.project.removals.settings import ALL_YEARS, AnyStep
+from otolith.project.removals.settings import AnyStep
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
@@ -197,21 +196,14 @@ def series(
     rules = parse_settings(tuple[AnyStep, ...], steps, "series", under=("steps",))
     ledger, named, loaded = Ledger(), dict(others or {}), dict[str, Series]()
 
-    def table(name: str) -> Data:
-        if name not in named:
-            raise SettingsError(f'`others` has no "{name}". {nearest(name, named)}')
-        return named[name]
-
     with scratch_warehouse(ledger) as scratch:
 
         def other(name: str) -> Series:
+            if name not in named:
+                raise SettingsError(f'`others` has no "{name}". {nearest(name, named)}')
             if name not in loaded:
-                loaded[name] = _read_series(scratch, f"others: {name}", table(name), {}, ())
+                loaded[name] = _read_series(scratch, f"others: {name}", named[name], {}, ())
             return loaded[name]
-
-        def records(name: str, *kinds: type[Source]) -> Records:
-            kind = kinds[0] if kinds else TableSource
-            return scratch.load(table(name), kind, name=name, product="series")
 
         labels = {key: value for key, value in (("unit", unit), ("quantity", quantity)) if value}
         start = Series(SERIES.empty(), **dict(parse_settings(_Labels, labels, "series")))
@@ -219,7 +211,7 @@ def series(
             start = _read_series(scratch, "data", data, labels, read)
         listed = start.rows["year"].to_list() or [y for n in named for y in other(n).rows["year"]]
         span = _frame("series", 1, years or (listed and (min(listed), max(listed)))).years
-        result = apply_steps(start, rules, Context(ledger, span, other, records))
+        result = apply_steps(start, rules, Context(ledger, span, other))
     warn_if_implausible(result, ledger)
     return Removals.of(
         _table(result).with_columns(currency=pl.lit(result.currency, pl.String)), ledger

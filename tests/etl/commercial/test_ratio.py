@@ -113,3 +113,10 @@ def test_fishing_of_unknown_effort_makes_a_lower_bound():
     fished = pl.DataFrame({"year": 2000, "effort": [60, None]})
     table = otolith.discards(OBSERVED, fished, unit="fish").table
     assert table["value", "lower_bound"].rows() == [(120, True)]
+
+
+def test_layouts_that_would_bias_the_rate_or_hide_its_error_are_warned_of():
+    by_species = pl.DataFrame({"species": ["A", "B"] * 20, "discards": range(1, 41)})
+    result = otolith.discards(by_species.with_columns(year=2000, effort=1), FISHED[:1], unit="fish")
+    for words in ("so is the effort", "every observed trip has", "more trips observed than"):
+        assert words in " ".join(result.warnings)

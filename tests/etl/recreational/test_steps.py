@@ -57,3 +57,15 @@ def test_the_super_ratio_scales_a_donors_discard_ratio(overlap, scale):
     own = table({2004: 500, 2005: 600}, unit="fish", quantity="discards")
     values = by_year(series(own, [step], others=others))
     assert values == pytest.approx({2003: 3 * 1000 * scale, 2004: 500, 2005: 600})
+
+
+def test_proxy_discards_do_not_join_discards_in_another_currency():
+    others = {
+        "landed": table({2003: 50}, unit="fish", currency="chts"),
+        "released": table({2003: 150}, unit="fish", quantity="discards", currency="chts"),
+    }
+    step = {"rule": "discard_ratio", "years": [2003, 2003], "landings": "landed", "why": "Test"}
+    step |= {"donor_landings": "landed", "donor_discards": "released"}
+    own = table({2004: 500}, unit="fish", quantity="discards", currency="fes-2018")
+    with pytest.raises(DataError, match="on different scales"):
+        series(own, [step], others=others)

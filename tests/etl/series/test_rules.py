@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import otolith
+from otolith.etl.series.adjusting import ToFishingYears
 from otolith.etl.series.series import Series, added
 from otolith.schemas.errors import DataError, SettingsError
 
@@ -234,3 +235,28 @@ def test_the_command(command, tmp_path):
     assert pl.read_csv(done.out.encode())["value"].to_list() == [10, 40, 60]
     wrong = command("series", tmp_path / "a.csv", "--step", "scal,factor=2,why=x")
     assert (wrong.code, 'Did you mean "scale"' in wrong.err) == (2, True)
+
+
+def test_calendar_years_become_fishing_years():
+    step = {"rule": "to_fishing_years", "early_share": {2000: 0.2, 2002: 0.5}}
+    result = apply(table(2000, [100, 200, 40], [0.1, 0.1, 0.4]), step)
+    assert column(result, "year") == [1999, 2000, 2001, 2002]
+    assert column(result) == pytest.approx([20, 80 + 40, 160 + 20, 20])
+    assert column(result, "cv") == pytest.approx([0.1, 0.1, (16 + 8) / 180, 0.4])
+    assert column(result, "lower_bound") == [True, False, False, True]
+
+
+@given(st.dictionaries(st.integers(1990, 1999), st.floats(0, 1e9), min_size=1), st.floats(0, 0.99))
+def test_changing_the_year_basis_of_totals_conserves_them(values, share):
+    rows = pl.DataFrame({"year": list(values), "value": list(values.values())})
+    step = ToFishingYears(early_share=share, why="Test")
+    after = step.apply(Series.of(rows).annual(), None)
+    assert after.rows["value"].sum() == pytest.approx(sum(values.values()))
+
+
+def test_a_ratio_from_a_confidential_year_hides_what_it_fills():
+    own, other = table(2000, [5, None], confidential=True), table(2000, [1, 2], unit="fish")
+    fill = {"rule": "fill_ratio", "series": "other", "from_years": [2000, 2000]}
+    splice = {"rule": "splice", "series": "other", "years": [2001, 2001], "overlap": [2000, 2000]}
+    for step in (fill, splice):
+        assert apply(own, step, other=other).table["value", "confidential"].row(1) == (10, True)
