@@ -83,7 +83,10 @@ def test_a_year_without_files_is_unknown_and_one_without_catch_is_zero(build):
 def test_a_mode_that_is_no_longer_sampled_is_not_zero(build):
     cells = [(1985, 3, 37, 4, 30), (1985, 3, 37, 7, 1), (1986, 3, 37, 7, 1), (1987, 3, 37, 4, 9)]
     fleets = '[fleets]\nrec.modes = ["headboat"]\nother.modes = ["private"]\n'
-    made = build(project([1985, 1987], MRIP, ONE_FLEET.replace("[fleets.rec]\n", fleets)), {"catch.csv": catch_file(*cells)})
+    made = build(
+        project([1985, 1987], MRIP, ONE_FLEET.replace("[fleets.rec]\n", fleets)),
+        {"catch.csv": catch_file(*cells)},
+    )
     assert [row["value"] for row in series(made).values()] == [30, None, 9]
     assert any("state NC, mode headboat in 1986" in warning for warning in made.ledger.warnings)
 
@@ -142,7 +145,9 @@ def test_a_survey_with_no_state_takes_every_state_but_not_quietly(build):
 
 
 def test_a_survey_of_several_species_must_say_which(build):
-    files = SURVEY_FILES | {"srhs.csv": "year,Area,Number,species\n1986,NC,200,Cobia\n1986,NC,5,Gag"}
+    files = SURVEY_FILES | {
+        "srhs.csv": "year,Area,Number,species\n1986,NC,200,Cobia\n1986,NC,5,Gag"
+    }
     text = project([1986, 1986], MRIP, SURVEYS, MERGED)
     with pytest.raises(DataError, match='"COBIA" and "GAG", which would be added'):
         build(text, files)

@@ -124,7 +124,9 @@ def test_a_total_over_modes_leaves_southeast_headboats_to_their_own_survey(build
         currency = "none"
         unit = "kg"
         constants = { state = "NC", mode = "headboat" }"""
-    text = project("mrip_query", "q.csv", [2023, 2023], srhs).replace('"noaa" }', '["noaa", "srhs"] }')
+    text = project("mrip_query", "q.csv", [2023, 2023], srhs).replace(
+        '"noaa" }', '["noaa", "srhs"] }'
+    )
     files = {"q.csv": DOWNLOAD.replace(b"PRIVATE/RENTAL BOAT", b"ALL MODES COMBINED")}
     made = build(text, files | {"srhs.csv": "year,landings\n2023,7"})
     assert made.package["removals"]["value"].to_list() == [107]
@@ -132,7 +134,7 @@ def test_a_total_over_modes_leaves_southeast_headboats_to_their_own_survey(build
 
 def test_what_tidy_gives_can_be_calibrated(tmp_path):
     (tmp_path / "new.csv").write_bytes(DOWNLOAD)
-    old = pl.DataFrame({"year": [2020, 2023], "value": [1, 0.4], "cv": 0.1})
+    old = pl.DataFrame({"year": [2020, 2023], "value": [1.0, 0.4], "cv": 0.1})
     old = old.with_columns(quantity=pl.lit("landings"), unit=pl.lit("mt"), state=pl.lit("SC"))
     result = calibrate(old, new=tidy(tmp_path / "new.csv"))
     assert result.table["after"].to_list() == pytest.approx([0.25, 0.1])

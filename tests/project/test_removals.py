@@ -140,7 +140,10 @@ def test_annual_totals_are_shared_between_fishing_years(build):
     text = project(f'removals = [{{ source = "canvass", steps = [{step}] }}]')
     files = {"canvass.csv": "year,gear,amount\n2000,HOOK,4\n2001,HOOK,8\n2002,HOOK,12\n"}
     made = build(text, files, ["stock.start_month=3", "stock.years=[2000, 2001]"])
-    assert rows(made, "value", "lower_bound") == [("line", 2000, 5, False), ("line", 2001, 9, False)]
+    assert rows(made, "value", "lower_bound") == [
+        ("line", 2000, 5, False),
+        ("line", 2001, 9, False),
+    ]
     with pytest.raises(SettingsError, match="years start in January"):
         build(text, files)
 
@@ -157,7 +160,9 @@ def test_a_package_in_several_currencies_or_with_one_left_out_is_warned_of(make)
         {{ {column}, fleet = "line", quantity = "discards" }}]"""
     assert 'currencies "chts" and "fes-2018"' in warned(made := make(entries))
     assert "removals.3 has no currency" in warned(made)
-    made = make(entries.replace("chts", "none").replace('"discards"', '"discards", currency = "none"'))
+    made = make(
+        entries.replace("chts", "none").replace('"discards"', '"discards", currency = "none"')
+    )
     assert "currenc" not in warned(made)
 
 
@@ -230,8 +235,8 @@ MISTAKES = {
     "column does not go with": '{ source = "tickets", column = "a" }',
     "say which source holds": '{ source = "trips" }',
     "removals.2: removals.1 takes line/discards": ", ".join(
-        f'{{ source = "trips", expand.to = "logbook", filters = [{{ keep = "{keep}", why = "W" }}] }}'
-        for keep in ("effort = 1", "effort = 2")
+        f'{{ source = "trips", expand.to = "logbook", filters = [{{ {keep}, why = "W" }}] }}'
+        for keep in ('keep = "effort = 1"', 'keep = "effort = 2"')
     ),
     "holds only landings": '{ source = "tickets", fleet = "net", quantity = "discards" }',
     "why: this setting is required": f'{{ {ANNUAL}, steps = [{{ rule = "interpolate" }}] }}',

@@ -7,7 +7,7 @@ from pydantic import AfterValidator
 
 from otolith.schemas.settings import Code
 from otolith.schemas.wording import quoted
-from otolith.sql.engine import literal
+from otolith.sql.engine import literals
 
 _STATES = {
     "AL": (1, "ALABAMA"),
@@ -98,8 +98,9 @@ def within(names: Iterable[str]) -> list[str]:
 def standard_sql(kind: str, column: str) -> str:
     """SQL for our name for a column of MRIP's numbers. An unknown number stays as it is."""
     numbers = {code: name for code, name in SPELLINGS[kind].items() if code.isdigit()}
-    cases = " ".join(f"WHEN {code} THEN {literal(name)}" for code, name in numbers.items())
-    named = f"CASE {column} {cases} ELSE {column}::VARCHAR END"
+    # A list is far quicker to plan, and to look up in, than a CASE with a branch for each.
+    names = literals(numbers.get(str(n)) for n in range(1, max(map(int, numbers)) + 1))
+    named = f"coalesce([{names}][{column}], {column}::VARCHAR)"
     if kind == "mode":
         return named
     coast = "WHEN st = 12 AND sub_reg IN (6, 7) THEN if(sub_reg = 6, 'FLE', 'FLW')"

@@ -82,17 +82,18 @@ def with_names(records: Records) -> Records:
 
 def with_names_from_text(records: Records, **columns: str) -> Records:
     """Add `state` and `mode` from SQL for each, however the file spells them."""
-    named = {}
-    for kind, sql in columns.items():
+    records, named = records.derive(**columns), {}
+    found = records.query(f"SELECT DISTINCT {', '.join(columns)} FROM records")
+    for kind in columns:
         cases = []
-        for code in records.query(f"SELECT DISTINCT {sql} FROM records ORDER BY ALL").to_series():
+        for code in found[kind].unique().sort():
             try:
                 name = None if code is None else standard(kind, code)
             except ValueError as error:
-                place = records.first(f"{sql} = {literal(code)}")
+                place = records.first(f"{kind} = {literal(code)}")
                 raise DataError(f"{place}: {error}.") from None
             cases.append(f"WHEN {literal(code)} THEN {literal(name)}")
-        named[kind] = f"CASE {sql} WHEN NULL THEN '' {' '.join(cases)} END"
+        named[kind] = f"CASE {kind} WHEN NULL THEN '' {' '.join(cases)} END"
     return records.derive(**named)
 
 

@@ -28,7 +28,8 @@ def tidy_estimates(records: Records) -> pl.DataFrame:
     measures = source.measures(records)
     records = source.named(records).derive(species="common")
     records.use()
-    keys = [name for name in _TELL_APART if records.has(name)]
+    counts = records.query(f"SELECT count(COLUMNS('^({'|'.join(_TELL_APART)})$')) FROM records")
+    keys = [name for name in _TELL_APART if name in counts and counts[name].item()]
     if "fishing_year" in keys and not records.first("fishing_year NOT ILIKE 'calendar%'"):
         keys.remove("fishing_year")
     parts = []

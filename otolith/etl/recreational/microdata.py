@@ -1,5 +1,6 @@
 """MRIP's catch, trip and size files, with NOAA's own names for their columns."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import ClassVar, Literal
 
@@ -9,6 +10,7 @@ from otolith.schemas.settings import Filter, Name
 from otolith.schemas.source import YEAR, Source
 
 SinglePsu = Literal["certainty", "adjust", "average"]
+RAW_COUNTS = ("claim_unadj", "harvest_unadj", "release_unadj")
 
 
 def _code(name: str, meaning: str, *, nullable: bool = True) -> Column:
@@ -98,7 +100,10 @@ class MripCatch(SpeciesMicrodata, RecreationalSource):
 
     def record_contract(self) -> Contract:
         """The raw counts serve only a table of trips, and there are millions of rows to read."""
-        wanted = (c for c in self.contract.columns if self.trips or not c.name.endswith("_unadj"))
+        return self.without(() if self.trips else RAW_COUNTS)
+
+    def without(self, names: Collection[str]) -> Contract:
+        wanted = (column for column in self.contract.columns if column.name not in names)
         return replace(self.contract, columns=tuple(wanted))
 
 

@@ -65,15 +65,13 @@ class MripQuery(Published):
         def parameter(name: str) -> str:
             return stated(lambda _, lines: _parameter(lines, name))
 
-        place = f"upper(coalesce(region, {parameter('Geographic Area')}, ''))"
-        state = f"coalesce(state, if({place} IN ({literals(SPELLINGS['state'])}), {place}, NULL))"
-        coast = (
-            f"CASE WHEN contains({place}, 'GULF') = contains({place}, 'ATLANTIC') THEN 'FL' "
-            f"WHEN contains({place}, 'GULF') THEN 'FLW' ELSE 'FLE' END"
-        )
+        states = literals(SPELLINGS["state"])
+        state = f"coalesce(state, if(list_contains([{states}], region), region, NULL))"
+        coast = """CASE WHEN contains(region, 'GULF') = contains(region, 'ATLANTIC') THEN 'FL'
+            WHEN contains(region, 'GULF') THEN 'FLW' WHEN region IS NULL THEN 'FL' ELSE 'FLE' END"""
         area = f"nullif({parameter('Fishing Area')}, 'ALL AREAS COMBINED')"
         dated = records.derive(
-            region=f"nullif({place}, '')",
+            region=f"upper(coalesce(region, {parameter('Geographic Area')}))",
             area=f"coalesce(fishing_area, {area})",
             common=f"coalesce(common_name, {parameter('Species')})",
             sp_code="NULL::VARCHAR",
@@ -83,8 +81,8 @@ class MripQuery(Published):
             currency=stated(lambda file, lines: self._currency(records, file, lines)),
         )
         return with_names_from_text(
-            dated,
-            state=f"if(upper({state}) = 'FLORIDA', {coast}, {state})",
+            dated.derive(state=state),
+            state=f"if(upper(state) = 'FLORIDA', {coast}, state)",
             mode=f"coalesce(fishing_mode, {parameter('Fishing Mode')}, 'all')",
         )
 

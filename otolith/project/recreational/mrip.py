@@ -30,13 +30,14 @@ from otolith.etl.recreational.domains import (
     with_species_names,
 )
 from otolith.etl.recreational.mean_weights import weighed_fish, with_mean_weights
-from otolith.etl.recreational.microdata import Microdata, MripCatch, MripSizes, MripTrips, SinglePsu
+from otolith.etl.recreational.microdata import RAW_COUNTS, Microdata, MripCatch, MripSizes, MripTrips, SinglePsu
 from otolith.etl.recreational.published import MripEstimates, effort_by_cell
 from otolith.etl.recreational.source import Species
 from otolith.etl.tables import Data, Scratch, paths_in, scratch_warehouse
+from otolith.schemas.contract import Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.periods import StartMonth
+from otolith.schemas.periods import StartMonth, is_calendar
 from otolith.schemas.settings import Filter, Overrides, Settings, parse_settings
 from otolith.schemas.source import column_name
 from otolith.schemas.units import LengthUnit
@@ -49,7 +50,8 @@ Words = Annotated[tuple[str, ...], BeforeValidator(lambda w: [w] if isinstance(w
 
 _KINDS: dict[str, type[Microdata]] = {"catch": MripCatch, "trip": MripTrips, "size": MripSizes}
 _MAIN_FILE = {"effort": "trip", "lengths": "size", "samples": "size"}
-_DERIVED = {"state", "mode", "species", "domain", "calendar_year", "cnty", "intsite"}
+_SITES = {"cnty", "intsite"}
+_DERIVED = {"state", "mode", "species", "domain", "calendar_year", *_SITES}
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,6 +157,14 @@ def _sorted_files(data: Data, main: str, **named: Data | None) -> dict[str, Data
     return files | {kind: table for kind, table in named.items() if table is not None}
 
 
+def _catch_without(names: set[str]) -> type[MripCatch]:
+    class Lean(MripCatch):
+        def record_contract(self) -> Contract:
+            return self.without(names)
+
+    return Lean
+
+
 @dataclass(frozen=True)
 class _Job:
     """Each public method makes the table of its name."""
@@ -240,28 +250,42 @@ class _Job:
                 f'The table "{self.call.table}", as asked for, needs MRIP\'s {kind} files, such as '
                 f"{kind}_20181.csv. Add them, or choose another table."
             )
-        contract, call = _KINDS[kind].contract, self.call
+        source, call = _KINDS[kind], self.call
         settings: dict[str, Any] = {"single_psu": call.single_psu}
+        if kind == ("trip" if call.table == "directed" else _MAIN_FILE.get(call.table, "catch")):
+            others = set(map(column_name, call.by)) - _DERIVED - set(source.contract.names)
+            settings["columns"] = {name: name for name in sorted(others)}
         if kind == "catch":
-            settings |= {
-                "currency": "not stated",
-                "trips": "trip" if call.table == "trips" else None,
-            }
+            source = _catch_without(self._idle_columns())
+            settings["currency"] = "not stated"
         elif kind == "size":
             settings["imputed_lengths"] = call.imputed_lengths
-        if kind == ("trip" if call.table == "directed" else _MAIN_FILE.get(call.table, "catch")):
-            others = set(map(column_name, call.by)) - _DERIVED - set(contract.names)
-            settings["columns"] = {name: name for name in sorted(others)}
-        return self.scratch.load(
-            self.files[kind], _KINDS[kind], name=f"{kind} files", product="mrip", settings=settings,
-            read=self.read,
-        )  # fmt: skip
+        how = {"name": f"{kind} files", "product": "mrip", "settings": settings, "read": self.read}
+        return self.scratch.load(self.files[kind], source, **how)
+
+    @cached_property
+    def _mentioned(self) -> set[str]:
+        """The words in the call that may name a column."""
+        call = self.call
+        return set(re.findall(r"\w+", " ".join([*call.by, *call.keep, *call.domains.values()]).lower()))
+
+    def _idle_columns(self) -> set[str]:
+        """The catch files' columns that this call has no use for. Reading is most of its time."""
+        call, by_cell = self.call, self.estimated_effort is not None
+        needed = {
+            **dict.fromkeys(RAW_COUNTS, call.table == "trips"),
+            **dict.fromkeys(("kod", "imp_rec"), False),
+            "id_code": call.table != "catch" or by_cell or bool(_SITES & self._mentioned),
+            "area_x": call.table != "catch" or by_cell,
+            "month": not is_calendar(call.start_month),
+            "wgt_ab1": "weight_kg" in call.types,
+        }
+        return {name for name, used in needed.items() if not used} - self._mentioned
 
     def _domain(self, kind: str) -> Records:
         """The records that the call's conditions keep, of every species."""
         call, records = self.call, with_names(self._load(kind))
-        mentioned = " ".join([*call.by, *call.keep, *call.domains.values()])
-        if kind != "trip" and re.search(r"\b(cnty|intsite)\b", mentioned, re.IGNORECASE):
+        if kind != "trip" and _SITES & self._mentioned:
             records = with_sites(records, self._load("trip"))
         records = records.filtered(Filter(keep=each, why="Asked for") for each in call.keep)
         if call.domains:
