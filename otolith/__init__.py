@@ -35,7 +35,8 @@ if TYPE_CHECKING:
     from otolith.project.querying import query
     from otolith.project.recreational.calibrate import Calibrated, calibrate
     from otolith.project.recreational.mrip import MripTable, mrip
-    from otolith.project.removals.tables import Removals, discards, landings, series
+    from otolith.project.removals.result import Removals
+    from otolith.project.removals.tables import discards, landings, series
     from otolith.project.reporting import Report, write_report
     from otolith.project.runner import Run, check, run
     from otolith.project.schema import project_schema
@@ -77,7 +78,8 @@ _HOMES = {
     "project.querying": ["query"],
     "project.recreational.calibrate": ["Calibrated", "calibrate"],
     "project.recreational.mrip": ["MripTable", "mrip"],
-    "project.removals.tables": ["Removals", "discards", "landings", "series"],
+    "project.removals.result": ["Removals"],
+    "project.removals.tables": ["discards", "landings", "series"],
     "project.reporting": ["Report", "write_report"],
     "project.runner": ["Run", "check", "run"],
     "project.schema": ["project_schema"],

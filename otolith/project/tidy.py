@@ -8,7 +8,7 @@ from otolith.etl.commercial.noaa import is_download, tidy_landings
 from otolith.etl.commercial.sources import NoaaLandingsSource
 from otolith.etl.recreational.downloads import recreational_kind, tidy_estimates
 from otolith.etl.tables import open_records
-from otolith.project.removals.tables import Removals
+from otolith.project.removals.result import Removals, shown
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
@@ -29,13 +29,13 @@ def tidy(file: str | PathLike[str], *, read: Overrides = ()) -> Removals:
     The table has `year`, what else the file tells rows apart by, then `sector`, `quantity`,
     `value`, `unit`, `cv` and `confidential`. A withheld value is empty, never 0.
     """
-    path, ledger = Path(file), Ledger()
+    path, ledger = Path(file), Ledger(aloud=True)
     layout = {".".join(k): v for k, v in overrides_by_key(read).items() if k != ("currency",)}
     with open_records(path, _Unknown, Ledger(), name=path.name, read=layout) as records:
         columns = [name for name in records.schema if not name.startswith("_")]
     if kind := recreational_kind(columns):
         with open_records(path, kind, ledger, name=path.name, read=read) as records:
-            return Removals.of(tidy_estimates(records), ledger)
+            return Removals(tidy_estimates(records), *shown(ledger))
     if not is_download(columns):
         raise DataError(
             f"{path} is not in a layout that otolith knows: its columns are {quoted(columns)}.\n"
@@ -43,4 +43,4 @@ def tidy(file: str | PathLike[str], *, read: Overrides = ()) -> Removals:
             "other files, map the columns under [sources] in a project file."
         )
     with open_records(path, NoaaLandingsSource, ledger, name=path.name, read=read) as records:
-        return Removals.of(tidy_landings(records), ledger)
+        return Removals(tidy_landings(records), *shown(ledger))

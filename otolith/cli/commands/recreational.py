@@ -17,7 +17,7 @@ def _option(metavar: str, text: str) -> Any:
 @app.command("mrip")
 def mrip(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="NOAA's catch, trip and size files.")
+        list[Path], typer.Argument(metavar="FILE", help="NOAA's catch, trip and size files.")
     ],
     species: Annotated[
         list[str] | None, _option("NAME", "A common name or a code. Repeatable. By default, all.")
@@ -88,7 +88,9 @@ def mrip(
 
 @app.command("calibrate")
 def calibrate(
-    file: Annotated[Path, typer.Argument(help="Catch by year, as `mrip` or `tidy` writes it.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Catch by year, as `mrip` or `tidy` writes it.")
+    ],
     by: Annotated[str, _option("A,B", "Any of year, wave, state and mode.")] = "year",
     ratios: Annotated[Path | None, _option("FILE", "A table of ratios, new over old.")] = None,
     ratio: Annotated[float | None, _option("R", "Or one ratio.")] = None,

@@ -8,12 +8,14 @@ import typer
 from otolith.cli.console import Read, TableOut, give_table, names, warn
 
 if TYPE_CHECKING:
-    from otolith.project.removals.tables import Removals
+    from otolith.project.removals.result import Removals
 
 app = typer.Typer()
 
 _UNITS = "lb, klb, kg, mt, fish or kfish"
-StartMonth = Annotated[int, typer.Option(help="The month in which the fishing year starts.")]
+StartMonth = Annotated[
+    int, typer.Option(metavar="N", help="The month in which the fishing year starts.")
+]
 
 
 def _give(result: "Removals", out: Path | None) -> None:
@@ -32,7 +34,9 @@ def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
 
 @app.command("tidy")
 def tidy(
-    file: Annotated[Path, typer.Argument(help="NOAA's commercial landings, or MRIP estimates.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="NOAA's commercial landings, or MRIP estimates.")
+    ],
     out: TableOut = None,
     read: Read = None,
 ) -> None:
@@ -44,8 +48,10 @@ def tidy(
 
 @app.command("landings")
 def landings(
-    files: Annotated[list[Path], typer.Argument(help="Tickets or totals: date or year, amount.")],
-    unit: Annotated[str, typer.Option(help=f"The unit of the amounts: {_UNITS}.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Tickets or totals: date or year, amount.")
+    ],
+    unit: Annotated[str, typer.Option(metavar="UNIT", help=f"The unit of the amounts: {_UNITS}.")],
     fleet: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=GEAR,GEAR", help="A fleet and its gear codes. Repeatable."),
@@ -64,16 +70,20 @@ def landings(
 
 @app.command("discards")
 def discards(
-    observed: Annotated[Path, typer.Argument(help="Observed trips.")],
-    fished: Annotated[Path, typer.Argument(help="All the fleet's effort or kept catch.")],
-    unit: Annotated[str, typer.Option(help=f"The unit of the discards: {_UNITS}.")],
+    observed: Annotated[Path, typer.Argument(metavar="OBSERVED", help="Observed trips.")],
+    fished: Annotated[
+        Path, typer.Argument(metavar="FISHED", help="All the fleet's effort or kept catch.")
+    ],
+    unit: Annotated[str, typer.Option(metavar="UNIT", help=f"The unit of the discards: {_UNITS}.")],
     discards: Annotated[str, typer.Option(metavar="COL", help="What was discarded.")] = "discards",
     by: Annotated[str, typer.Option(metavar="COL", help="What to expand by.")] = "effort",
     strata: Annotated[str | None, typer.Option(metavar="A,B", help="Columns of both.")] = None,
     pool: Annotated[
         str | None, typer.Option(metavar="B,A,year", help="What thin strata pool over, in order.")
     ] = None,
-    min_trips: Annotated[int, typer.Option(help="A stratum with fewer trips is pooled.")] = 2,
+    min_trips: Annotated[
+        int, typer.Option(metavar="N", help="A stratum with fewer trips is pooled.")
+    ] = 2,
     start_month: StartMonth = 1,
     out: TableOut = None,
     read: Read = None,
@@ -88,7 +98,9 @@ def discards(
 
 @app.command("series")
 def series(
-    file: Annotated[Path, typer.Argument(help="A row a year: year, value and perhaps cv.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A row a year: year, value and perhaps cv.")
+    ],
     step: Annotated[
         list[str],
         typer.Option(
@@ -96,9 +108,12 @@ def series(
             help="A rule, as in replace_imprecise,max_cv=0.5,why=Noisy. Repeatable.",
         ),
     ],
-    unit: Annotated[str | None, typer.Option(help=f"If the file does not say: {_UNITS}.")] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help=f"If the file does not say: {_UNITS}.")
+    ] = None,
     quantity: Annotated[
-        str | None, typer.Option(help="landings (the default), discards or dead_discards.")
+        str | None,
+        typer.Option(metavar="NAME", help="landings (the default), discards or dead_discards."),
     ] = None,
     other: Annotated[
         list[str] | None,

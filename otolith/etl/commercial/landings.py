@@ -127,7 +127,8 @@ def _with_boundary(records: Records, source: CommercialSource) -> Records:
         try:
             meets = "true" if boundary.where is None else condition(boundary.where, records.schema)
             try:
-                records.query(f"SELECT count(*) FROM records WHERE {meets}")
+                if boundary.where is not None:
+                    records.query(f"SELECT count(*) FROM records WHERE {meets}")
             except duckdb.Error as error:
                 raise refusal(str(boundary.where), error) from None
         except SettingsError as error:

@@ -110,11 +110,15 @@ def _cells(records: Records, unit: Unit) -> pl.DataFrame:
     sums["in_stock"] = "stable_sum(amount * _whole * _boundary)"
     sums["in_stock"] = sums["in_stock"] if source.boundaries else sums["whole"]
     sums["landed"] = "stable_sum(landed)" if source.unclassified else sums["in_stock"]
-    contributors = (
-        f"coalesce(min(DISTINCT hash({name}), {FEWEST_CONTRIBUTORS}) "
-        f"FILTER ({name} IS NOT NULL AND amount > 0), []) AS {name}"
+    hashes = {
+        name: f"if(amount > 0 AND {name} IS NOT NULL, (hash({name}) >> 34)::BIGINT, NULL)"
+        for name in CONTRIBUTORS
         if records.has(name)
-        else f"NULL::UBIGINT[] AS {name}"
+    }
+    contributors = (
+        f"{query('commercial/contributors', h=hashes[name])} AS {name}"
+        if name in hashes
+        else f"NULL::BIGINT[] AS {name}"
         for name in CONTRIBUTORS
     )
     cells = records.query(

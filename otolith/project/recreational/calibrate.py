@@ -26,7 +26,7 @@ from otolith.etl.recreational.surveys import (
 )
 from otolith.etl.tables import Data, Scratch, scratch_warehouse
 from otolith.project.recreational.mrip import MripTable
-from otolith.project.removals.tables import Removals
+from otolith.project.removals.result import Removals
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
@@ -46,7 +46,7 @@ class Calibrated:
     """The `by` columns, `quantity`, `before`, `before_cv`, `after`, `after_cv` and `ratio`."""
     ratios: pl.DataFrame
     """The ratios, given or estimated, with their variances."""
-    warnings: tuple[str, ...]
+    warnings: list[str]
 
     def plot(self) -> "Figure":
         """Before and after by year, with a panel for each quantity and mode."""
@@ -72,6 +72,10 @@ class _Call(Settings):
     years: Span | None
     trend: Trend
     errors: Errors
+
+
+class _Unit(Settings):
+    unit: Unit
 
 
 class _Catch(RecreationalSurvey):
@@ -120,7 +124,7 @@ def calibrate(
         raise SettingsError("Give one of: a table of ratios, one ratio, or a table that is new.")
     if (ratio is None) != (variance is None):
         raise SettingsError("A ratio and its variance go together; give 0 if it is exact.")
-    ledger, tables, used = Ledger(), [], []
+    ledger, tables, used = Ledger(aloud=True), [], []
     with scratch_warehouse(ledger) as scratch:
         catch = _cells(scratch, "data", data, read)
         known = pl.DataFrame([{"ratio": call.ratio, "ratio_variance": call.variance, "shared": ""}])
@@ -161,7 +165,7 @@ def calibrate(
     shown = pl.concat(used if new is not None else used[:1]).drop("shared")
     shown = shown.rename({"calendar_year": "year", "ratio_variance": "variance"}, strict=False)
     shown = shown.select(column.name for column in shown if column.count())
-    return Calibrated(pl.concat(tables), shown, tuple(ledger.warnings))
+    return Calibrated(pl.concat(tables), shown, ledger.warnings)
 
 
 def _cells(scratch: Scratch, name: str, data: Data, read: Overrides) -> dict[str, Estimates]:
@@ -186,7 +190,7 @@ def _cells(scratch: Scratch, name: str, data: Data, read: Overrides) -> dict[str
         units = set(own["unit"].fill_null("fish"))
         if len(units) > 1 and "fish" not in units:
             raise DataError(f"{name} has {quantity} in {quoted(sorted(units))}. Keep one unit.")
-        unit = parse_settings(Unit, "fish" if "fish" in units else units.pop(), f"{name}, unit")
+        unit = parse_settings(_Unit, {"unit": "fish" if "fish" in units else min(units)}, name).unit
         cells = as_cells(own.filter(pl.col("unit").fill_null("fish") == unit), source=name)
         if cells["value"].has_nulls() or cells["lower_bound"].any():
             message = f"{name} has empty or incomplete values, so some totals are lower bounds."

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import duckdb
 import polars as pl
@@ -15,6 +15,7 @@ from pydantic import BeforeValidator, PositiveFloat, PositiveInt
 from otolith.etl.records import Records
 from otolith.etl.recreational import interviews, sizes
 from otolith.etl.recreational.catch import (
+    CATCH_TYPES,
     UNWEIGHED,
     catch_variables,
     product_totals,
@@ -30,10 +31,18 @@ from otolith.etl.recreational.domains import (
     with_species_names,
 )
 from otolith.etl.recreational.mean_weights import weighed_fish, with_mean_weights
-from otolith.etl.recreational.microdata import RAW_COUNTS, Microdata, MripCatch, MripSizes, MripTrips, SinglePsu
+from otolith.etl.recreational.microdata import (
+    RAW_COUNTS,
+    Microdata,
+    MripCatch,
+    MripSizes,
+    MripTrips,
+    SinglePsu,
+)
 from otolith.etl.recreational.published import MripEstimates, effort_by_cell
 from otolith.etl.recreational.source import Species
 from otolith.etl.tables import Data, Scratch, paths_in, scratch_warehouse
+from otolith.project.removals.result import plot_by_year, shown
 from otolith.schemas.contract import Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
@@ -44,6 +53,9 @@ from otolith.schemas.units import LengthUnit
 from otolith.schemas.wording import counted, listing, spans
 from otolith.sql.engine import literal
 from otolith.sql.filters import condition, refusal
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Table = Literal["catch", "effort", "directed", "lengths", "mean-weights", "trips", "samples"]
 Words = Annotated[tuple[str, ...], BeforeValidator(lambda w: [w] if isinstance(w, str) else w)]
@@ -60,8 +72,28 @@ class MripTable:
 
     table: pl.DataFrame
     ledger: pl.DataFrame
-    """What became of the records, and what was assumed."""
-    warnings: tuple[str, ...]
+    warnings: list[str]
+
+    def plot(self) -> "Figure":
+        """The totals of catch or trips by year, with a panel for each species and column."""
+        table = self.table
+        names = [name for name in table.columns if f"{name}_se" in table]
+        if "year" not in table or "length" in table or not names or table.is_empty():
+            raise SettingsError('The figure is of catch or trips by year. Put "year" in `by`.')
+        units = dict.fromkeys(CATCH_TYPES, "fish") | {"weight_kg": "kg"}
+        return plot_by_year(
+            pl.concat(
+                table.select(
+                    "year",
+                    fleet="species" if "species" in table else pl.lit("all"),
+                    quantity=pl.lit(name.removesuffix("_kg")),
+                    unit=pl.lit(units.get(name, "trips")),
+                    value=name,
+                    cv=pl.when(pl.col(name) > 0).then(pl.col(f"{name}_se") / pl.col(name)),
+                )
+                for name in names
+            )
+        )
 
     def __repr__(self) -> str:
         head = f"<MripTable: {counted(self.table.height, 'row')}>"
@@ -133,15 +165,14 @@ def mrip(
         raise SettingsError(
             'Types of catch and estimates of effort go with the table "catch" only.'
         )
-    ledger = Ledger()
+    ledger = Ledger(aloud=True)
     files = _sorted_files(data, _MAIN_FILE.get(call.table, "catch"), trip=trips, size=sizes)
     with scratch_warehouse(ledger) as scratch:
         job = _Job(call, files, effort, scratch, read)
         made = getattr(job, call.table.replace("-", "_"))()
     if made.is_empty():
         ledger.warn("no rows", "the species is in the files, but in none of the records kept.")
-    entries = ledger.table().filter(pl.col("action") != "lineage")
-    return MripTable(made, entries, tuple(ledger.warnings))
+    return MripTable(made, *shown(ledger))
 
 
 def _sorted_files(data: Data, main: str, **named: Data | None) -> dict[str, Data]:
@@ -260,14 +291,18 @@ class _Job:
             settings["currency"] = "not stated"
         elif kind == "size":
             settings["imputed_lengths"] = call.imputed_lengths
-        how = {"name": f"{kind} files", "product": "mrip", "settings": settings, "read": self.read}
-        return self.scratch.load(self.files[kind], source, **how)
+        data, name = self.files[kind], f"{kind} files"
+        return self.scratch.load(
+            data, source, name=name, product="mrip", settings=settings, read=self.read
+        )
 
     @cached_property
     def _mentioned(self) -> set[str]:
         """The words in the call that may name a column."""
         call = self.call
-        return set(re.findall(r"\w+", " ".join([*call.by, *call.keep, *call.domains.values()]).lower()))
+        return set(
+            re.findall(r"\w+", " ".join([*call.by, *call.keep, *call.domains.values()]).lower())
+        )
 
     def _idle_columns(self) -> set[str]:
         """The catch files' columns that this call has no use for. Reading is most of its time."""

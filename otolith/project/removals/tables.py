@@ -1,7 +1,6 @@
 """Landings, discards and series rules with no project: for notebooks and one-table commands."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import polars as pl
@@ -16,6 +15,7 @@ from otolith.etl.series.plausibility import warn_if_implausible
 from otolith.etl.series.series import SERIES, Quantity, Series
 from otolith.etl.series.step import ALL_YEARS, Context, apply_steps
 from otolith.etl.tables import Data, Scratch, open_records, scratch_warehouse
+from otolith.project.removals.result import Removals, shown
 from otolith.project.removals.settings import AnyStep
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError, SettingsError
@@ -25,33 +25,10 @@ from otolith.schemas.settings import Overrides, Settings, Span, parse_settings
 from otolith.schemas.source import Source
 from otolith.schemas.stock import Fleet
 from otolith.schemas.units import Unit
-from otolith.schemas.wording import counted, nearest, spans
+from otolith.schemas.wording import nearest, spans
 from otolith.sql.engine import literal
 
 Periods = int | Mapping[int, int]
-
-
-@dataclass(frozen=True, repr=False)
-class Removals:
-    """Landings or discards, and how they were made."""
-
-    table: pl.DataFrame
-    ledger: pl.DataFrame
-    """What became of the records; each step, with before and after; what was assumed."""
-    warnings: tuple[str, ...]
-    strata: pl.DataFrame | None = None
-    """The strata behind a ratio estimate."""
-
-    @classmethod
-    def of(
-        cls, table: pl.DataFrame, ledger: Ledger, strata: pl.DataFrame | None = None
-    ) -> "Removals":
-        entries = ledger.table().filter(pl.col("action") != "lineage")
-        return cls(table, entries, tuple(ledger.warnings), strata)
-
-    def __repr__(self) -> str:
-        head = f"<Removals: {counted(self.table.height, 'row')}, {spans(self.table['year'])}>"
-        return "\n".join([head, str(self.table), *(f"warning: {w}" for w in self.warnings)])
 
 
 class _Frame(Settings):
@@ -82,7 +59,7 @@ def landings(
     `unassigned`, `species` and `boundaries`.
     """
     gears = {name: {"gears": codes} for name, codes in (fleets or {"all": ()}).items()}
-    frame, ledger = _frame("landings", start_month, years, fleets=gears), Ledger()
+    frame, ledger = _frame("landings", start_month, years, fleets=gears), Ledger(aloud=True)
     _check_gears(frame.fleets)
     settings = {"unit": unit, **source}
     with open_records(
@@ -98,7 +75,7 @@ def landings(
             tables.append(_table(series).select(pl.lit(fleet).alias("fleet"), pl.all()))
     if not tables:
         raise DataError("No landings are left. Check the years, the filters and the species.")
-    return Removals.of(pl.concat(tables), ledger)
+    return Removals(pl.concat(tables), *shown(ledger))
 
 
 def _check_gears(fleets: Mapping[str, Fleet]) -> None:
@@ -136,7 +113,7 @@ def discards(
     effort or kept catch. `fished` is all the fleet's fishing. A stratum with fewer than
     `min_trips` observed trips is pooled over the columns in `pool`, in that order.
     """
-    frame, ledger = _frame("discards", start_month, years), Ledger()
+    frame, ledger = _frame("discards", start_month, years), Ledger(aloud=True)
     given = {"strata": strata, "pool": pool, "min_trips": min_trips, "borrow": borrow}
     ratio = parse_settings(Ratio, given | {"by": by}, "discards")
     with scratch_warehouse(ledger) as scratch:
@@ -154,7 +131,7 @@ def discards(
     series = Series.of(estimate.years, unit, "discards").annual()
     warn_if_implausible(series, ledger)
     table = _table(series).hstack(estimate.years.select("se", "n_observed", "share_pooled"))
-    return Removals.of(table, ledger, estimate.strata)
+    return Removals(table, *shown(ledger), estimate.strata)
 
 
 class _SeriesSource(Source):
@@ -194,7 +171,7 @@ def series(
     `years` are the assessment's, for rules that ask; by default, those of the data.
     """
     rules = parse_settings(tuple[AnyStep, ...], steps, "series", under=("steps",))
-    ledger, named, loaded = Ledger(), dict(others or {}), dict[str, Series]()
+    ledger, named, loaded = Ledger(aloud=True), dict(others or {}), dict[str, Series]()
 
     with scratch_warehouse(ledger) as scratch:
 
@@ -213,9 +190,8 @@ def series(
         span = _frame("series", 1, years or (listed and (min(listed), max(listed)))).years
         result = apply_steps(start, rules, Context(ledger, span, other))
     warn_if_implausible(result, ledger)
-    return Removals.of(
-        _table(result).with_columns(currency=pl.lit(result.currency, pl.String)), ledger
-    )
+    table = _table(result).with_columns(currency=pl.lit(result.currency, pl.String))
+    return Removals(table, *shown(ledger))
 
 
 def _read_series(

@@ -16,7 +16,7 @@ def removal_series(rows: pl.DataFrame, colours: dict[str, str]) -> Figure:
     took the place of) and `last_year` (of a super-period).
     """
     landings_first = rows.sort(pl.col("quantity") != "landings", maintain_order=True)
-    groups = landings_first.partition_by("fleet", "quantity", maintain_order=True)
+    groups = landings_first.partition_by("fleet", "quantity", "unit", maintain_order=True)
     figure, axes = panels(len(groups), columns=3 if len(groups) > 4 else 2, height=1.8, sharex=True)
     for panel, series in zip(axes, groups, strict=True):
         fleet, quantity, unit = series.select("fleet", "quantity", "unit").row(0)

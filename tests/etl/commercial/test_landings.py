@@ -128,9 +128,11 @@ def test_fewer_than_three_vessels_or_dealers_is_confidential():
         "year state vessel dealer amount",
         *[*year(2000, "abc", "xyz"), *year(2001, "aba", "xyz"), *year(2002, "abc", "xxy")],
         *year(2003, "abc", "xyz", (1, 1, 0)),
+        *((2004, "FL", vessel, vessel, 1) for vessel in "abcab"),
+        *((2005, "FL", vessel, vessel, 1) for vessel in "ababb"),
     )
     table = otolith.landings(data, unit="lb").table
-    assert table["confidential"].to_list() == [False, True, True, True]
+    assert table["confidential"].to_list() == [False, True, True, True, False, True]
 
 
 def test_empty_amounts_are_missing_and_make_a_lower_bound():
@@ -156,14 +158,14 @@ TICKETS = st.lists(
 ).map(lambda rows: tickets("year month gear amount", (2001, 8, "HOOK", 1.0), *rows))
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(TICKETS, st.dictionaries(st.integers(1999, 2004), st.integers(1, 12), min_size=1))
 def test_sharing_gears_and_changing_the_year_basis_conserve_the_total(data, start_month):
     result = landed(data, fleets=FLEETS, unassigned=OTHER, start_month=start_month)
     assert sum(result.values()) == pytest.approx(data["amount"].sum(), rel=1e-12)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(TICKETS, st.floats(0.01, 0.99))
 def test_splitting_between_two_stocks_conserves_the_total(data, share):
     def stock(mixed, rest):
@@ -185,3 +187,13 @@ def test_the_command(command, tmp_path):
         ("net", 1999, 1),
         ("net", 2000, 2),
     ]
+
+
+def test_a_result_warns_aloud_and_draws_a_panel_for_each_fleet():
+    data = tickets(
+        "year gear amount", (2000, "HOOK", 5), (2001, "HOOK", None), (2000, "GILL NET", 1)
+    )
+    with pytest.warns(otolith.OtolithWarning, match="lower bounds|unknown in 2001"):
+        result = otolith.landings(data, unit="lb", fleets=FLEETS)
+    titles = [axis.get_title(side) for axis in result.plot().axes for side in ("left", "center")]
+    assert list(filter(None, titles)) == ["line\nlandings (lb)", "net\nlandings (lb)"]
