@@ -144,6 +144,13 @@ def test_a_survey_with_no_state_takes_every_state_but_not_quietly(build):
     assert any("state VA, mode headboat in 1986" in warning for warning in made.ledger.warnings)
 
 
+def test_a_survey_may_mark_its_own_rows(build):
+    marked = "year,Area,Number,confidential,lower_bound\n1986,NC,200,Y,Y"
+    survey = SURVEYS + MERGED.replace('["srhs", "mrip"]', '"srhs"')
+    row = series(build(project([1986, 1986], survey), SURVEY_FILES | {"srhs.csv": marked}))[1986]
+    assert row["confidential"] and row["lower_bound"]
+
+
 def test_a_survey_of_several_species_must_say_which(build):
     files = SURVEY_FILES | {
         "srhs.csv": "year,Area,Number,species\n1986,NC,200,Cobia\n1986,NC,5,Gag"

@@ -136,7 +136,9 @@ def test_what_tidy_gives_can_be_calibrated(tmp_path):
     (tmp_path / "new.csv").write_bytes(DOWNLOAD)
     old = pl.DataFrame({"year": [2020, 2023], "value": [1.0, 0.4], "cv": 0.1})
     old = old.with_columns(quantity=pl.lit("landings"), unit=pl.lit("mt"), state=pl.lit("SC"))
-    result = calibrate(old, new=tidy(tmp_path / "new.csv"))
+    result = calibrate(
+        old.with_columns(confidential=pl.lit("false")), new=tidy(tmp_path / "new.csv")
+    )
     assert result.table["after"].to_list() == pytest.approx([0.25, 0.1])
     assert any("covers state NC and SC in 2023" in warning for warning in result.warnings)
 

@@ -63,7 +63,7 @@ def test_an_entry_with_no_fleet_gives_every_fleet(make):
 
 def test_years_after_the_files_end_are_not_quietly_zero(make):
     made = make('removals = [{ source = "tickets" }]')
-    assert warned(made).count("no records of 2002 in tickets") == 2
+    assert warned(made).startswith("tickets: there are no records of 2002")
     assumed = made.ledger.table().filter(rule="no removals")["product", "message"].rows()
     assert assumed == [("removals/line/landings", "There are taken to be none in 2001.")]
     made = make(f'removals = [{{ source = "tickets", {CLOSED} }}]')

@@ -116,7 +116,9 @@ def _surveyed(
     records.use()
     rows = survey_values(records, QUANTITIES[quantity])
     vessels = pl.col("vessel").filter(pl.col("value") > 0).drop_nulls().n_unique().over("year")
-    rows = rows.with_columns(confidential=vessels.is_between(1, FEWEST_CONTRIBUTORS - 1))
+    rows = rows.with_columns(
+        pl.col("confidential") | vessels.is_between(1, FEWEST_CONTRIBUTORS - 1)
+    )
     currency = None if source.currency == NO_CURRENCY else source.currency
     return Estimates(as_cells(rows, source=records.name, currency=currency), source.unit, coverage)
 

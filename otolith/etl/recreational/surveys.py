@@ -48,6 +48,8 @@ class RecreationalSurvey(RecreationalSource):
             _measure("released", "Fish released alive (B2). Empty if unknown."),
             _measure("released_se", "Its standard error."),
             _measure("released_cv", "Or else its CV."),
+            Column("confidential", "boolean", "The survey marks it so.", default=False),
+            Column("lower_bound", "boolean", "Some catch is missing from it.", default=False),
             _measure("reported_trips", "Headboat trips that sent in a report."),
             _measure("estimated_trips", "Headboat trips in all."),
         ),

@@ -87,7 +87,6 @@ class _Catch(RecreationalSurvey):
             *RecreationalSurvey.contract.columns,
             *(Column(name, "string", "", nullable=True) for name in ("quantity", "unit", "sector")),
             *(Column(name, "number", "", nullable=True, minimum=0) for name in ("value", "cv")),
-            Column("lower_bound", "boolean", "", default=False),
         ),
     )
 

@@ -111,11 +111,10 @@ class Making:
             dropped = [place for place in dropped_modes(claimed, name) if self._is_ours(place[2])]
             if dropped and name in self._interviewed:
                 where = described(pl.DataFrame(dropped, COVERAGE, orient="row"), COVERAGE)
-                self.ledger.warn(
+                self.ledger.about(product=None, source=name).warn(
                     "mode not sampled",
-                    f"nothing is counted for {where}, though {name} has that mode in other years. "
-                    "Add the survey that took over: from 1986, MRIP has no headboats south of "
-                    "Virginia.",
+                    f"nothing is counted for {where}, though sampled in other years. Add the "
+                    "survey that took over, such as the headboat survey from 1986.",
                 )
 
     def _is_ours(self, mode: str) -> bool:

@@ -8,7 +8,7 @@ from otolith.project.removals.plan import Part, Plan
 from otolith.project.removals.settings import RemovalsSection
 from otolith.project.removals.sources import AnnualSupplier
 from otolith.schemas.source import column_name
-from otolith.schemas.wording import listing, quoted, spans
+from otolith.schemas.wording import quoted, spans
 
 
 def note_series_left(
@@ -57,8 +57,8 @@ def _columns_left(inputs: Inputs, source: str, parts: list[Part]) -> list[str]:
 def note_years_left(inputs: Inputs, parts: list[Part], finished: Mapping[str, Series]) -> None:
     """The stock's years before a series begins and after it ends count as having no removals.
 
-    That is a warning where the files themselves stop short, as when one is missing. Records of
-    discards seldom go back as far as the stock, so for them only the last years are.
+    That is a warning where the files themselves stop short, as when one is missing. Discards and
+    prepared tables often begin late, so for them only the last years are.
     """
     for name in dict.fromkeys(part.total for part in parts):
         series, years = finished[name], finished[name].rows["year"].to_list()
@@ -71,16 +71,18 @@ def note_years_left(inputs: Inputs, parts: list[Part], finished: Mapping[str, Se
         held = [
             y for n in sources for (y,) in inputs.records(n, "removals").query(ends).rows() if y
         ]
+        prepared = any(p.recipe.column for p in parts if p.total == name)
+        from_the_start = series.quantity == "landings" and not prepared
         beyond = [
             year
             for year in (absent if held else [])
-            if year > max(held) or (year < min(held) and series.quantity == "landings")
+            if year > max(held) or (year < min(held) and from_the_start)
         ]
         if beyond:
-            ledger.warn(
+            inputs.ledger.about(source=", ".join(sources)).warn(
                 "years beyond the files",
-                f"there are no records of {spans(beyond)} in {listing(sources)}, which is taken "
-                'to mean no removals. Add the files, or a step such as "fill_zero" or "fill_mean".',
+                f"there are no records of {spans(beyond)}, which is taken to mean no "
+                'removals. Add the files, or a step such as "fill_zero" or "fill_mean".',
             )
         if rest := set(absent) - set(beyond):
             ledger.assume("no removals", f"There are taken to be none in {spans(rest)}.")
