@@ -17,19 +17,14 @@ TABLE_4 = pl.read_csv(Path(__file__).with_name("sedar81_table_4.csv"))
 MT_IN_MILLION_LB = 2204.62262e-6
 
 
-def package_of(name, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(name)
-    return otolith.run(otolith.init(folder, example=name), out=folder / "out").package
+@pytest.fixture(scope="module")
+def spanish(prepared_example):
+    return prepared_example("sedar81").package
 
 
 @pytest.fixture(scope="module")
-def spanish(tmp_path_factory):
-    return package_of("sedar81", tmp_path_factory)
-
-
-@pytest.fixture(scope="module")
-def king(tmp_path_factory):
-    return package_of("sedar38u", tmp_path_factory)
+def king(prepared_example):
+    return prepared_example("sedar38u").package
 
 
 def by_year(table, column):

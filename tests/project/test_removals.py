@@ -115,6 +115,18 @@ def test_sources_that_overlap_are_not_added(make):
     assert aside["source", "records", "amount"].rows() == [("tickets", 2, 140)]
 
 
+def test_a_fishing_year_may_span_the_change_from_one_source_to_another(build):
+    files = FILES | {"canvass.csv": "year,month,gear,amount,state\n1999,6,HOOK,1,FL\n"}
+    files["tickets.csv"] = "Landing Date,GEAR,Whole Lbs,VESSEL,state\n"
+    files["tickets.csv"] += "2000-01-05,HOOK,7,a,FL\n2000-06-05,HOOK,20,a,FL\n"
+    text = project('removals = [{ source = ["tickets", "canvass"] }]')
+    made = build(text, files, ["stock.start_month=3", "stock.years=[1999, 2000]"])
+    assert rows(made, "value", "lower_bound") == [
+        ("line", 1999, 1007, False),
+        ("line", 2000, 20, True),
+    ]
+
+
 def test_states_overlap_however_they_are_spelled(make):
     entry, header = 'removals = [{ source = ["tickets", "canvass"] }]', "year,gear,amount,state\n"
     canvass = f"{header}2000,HOOK,1,Georgia\n2000,HOOK,1,FLORIDA-EAST\n2000,HOOK,1,43\n"
@@ -122,6 +134,7 @@ def test_states_overlap_however_they_are_spelled(make):
     assert sum(value for _, year, value in rows(made) if year == 2000) == pytest.approx(440 + 1000)
     assert 'only canvass has the states "43"' in warned(made)
     assert "stands for both coasts" in warned(made)
+    assert "in GA, 2000, but has under half of its landings" in warned(made)
 
 
 def test_entries_whose_filters_overlap_are_refused(make):

@@ -10,7 +10,7 @@ from otolith.schemas.settings import Span
 
 def in_fishing_years(records: Records, start_month: dict[int, int], years: Span) -> Records:
     """The records of these fishing years, with `year` as the fishing year."""
-    if is_calendar(start_month) or getattr(records.source, "year_basis", None) == "fishing":
+    if not is_by_month(records, start_month):
         return records.in_years(years)
     year = fishing_year_sql(start_month)
     if place := records.first(f"({year}) IS NULL AND year BETWEEN {years[0]} AND {years[1] + 1}"):
@@ -19,20 +19,27 @@ def in_fishing_years(records: Records, start_month: dict[int, int], years: Span)
             '`month`, or give the entry a step with the rule "to_fishing_years". If `year` is the '
             f'fishing year already, set year_basis = "fishing" under [sources.{records.name}].'
         )
-    _warn_of_part_years(records, start_month, years)
+    for part, lacking in part_years(records, start_month).items():
+        if years[0] <= part <= years[1]:
+            end = calendar.month_name[start_of(part + 1, start_month) - 1]
+            records.ledger.warn(
+                "part year",
+                f"{records.name} has no records from {lacking}, so the fishing year {part}, "
+                f"which runs to {end} {part + 1}, may be incomplete.",
+            )
     return records.derive(year=year).in_years(years)
 
 
-def _warn_of_part_years(records: Records, start_month: dict[int, int], years: Span) -> None:
-    """Files cut at the ends of calendar years hold only a part of two fishing years."""
+def is_by_month(records: Records, start_month: dict[int, int]) -> bool:
+    """Whether it takes the records' months to tell their fishing years."""
+    return not is_calendar(start_month) and getattr(records.source, "year_basis", "") != "fishing"
+
+
+def part_years(records: Records, start_month: dict[int, int]) -> dict[int, int]:
+    """Files cut at the ends of calendar years hold only a part of two fishing years.
+
+    Gives each of those, and the calendar year that it lacks.
+    """
     first, last = records.query("SELECT min(year), max(year) FROM records").row(0)
-    if first is None:
-        return
-    for year, edge, lacking in ((first - 1, first, first - 1), (last, last + 1, last + 1)):
-        month = start_of(edge, start_month)
-        if month > 1 and years[0] <= year <= years[1]:
-            records.ledger.warn(
-                "part year",
-                f"{records.name} has no records from {lacking}, so the fishing year {year}, "
-                f"which runs to {calendar.month_name[month - 1]} {year + 1}, may be incomplete.",
-            )
+    ends = {} if first is None else {first - 1: first - 1, last: last + 1}
+    return {year: lacking for year, lacking in ends.items() if start_of(year + 1, start_month) > 1}

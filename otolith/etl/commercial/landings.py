@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import duckdb
 
-from otolith.etl.commercial.fishing_years import in_fishing_years
+from otolith.etl.commercial.fishing_years import in_fishing_years, is_by_month, part_years
 from otolith.etl.commercial.noaa import as_landings, warn_of_negatives
 from otolith.etl.commercial.sources import (
     CommercialSource,
@@ -15,7 +15,7 @@ from otolith.etl.commercial.sources import (
 )
 from otolith.etl.records import Records
 from otolith.schemas.errors import DataError, SettingsError
-from otolith.schemas.periods import ALWAYS
+from otolith.schemas.periods import ALWAYS, fishing_year_sql
 from otolith.schemas.settings import Filter, Span
 from otolith.schemas.stock import Fleet
 from otolith.schemas.wording import counted, listing, nearest, quoted
@@ -53,7 +53,8 @@ def landings_records(
     records = records.filtered(filters)
     wanted = [*source.species, *(c for g in source.unclassified for c in (*g.species, *g.among))]
     records = _of_species(records, source, wanted)
-    records = in_fishing_years(_with_boundary(records, source), start_month, years)
+    records = _with_calendar(_with_boundary(records, source), start_month)
+    records = in_fishing_years(records, start_month, years)
     records = _with_whole_weight(_inside_boundary(records, source))
     records = _with_species_share(records, source)
     if isinstance(source, NoaaLandingsSource):
@@ -63,6 +64,14 @@ def landings_records(
         _check_unassigned(shared, fleets, f"sources.{records.name}.unassigned")
     records = records.with_fleets(fleets, spare=shared.gears if shared else ())
     return records.derive(landed="amount * _whole * _boundary * _species")
+
+
+def _with_calendar(records: Records, start_month: dict[int, int]) -> Records:
+    """Add `_calendar`, the calendar year if it is not `year`; and `_part`, for a part year."""
+    if not is_by_month(records, start_month):
+        return records.derive(_calendar="NULL::BIGINT", _part="false")
+    parts = literals(part_years(records, start_month))
+    return records.derive(_calendar="year", _part=f"({fishing_year_sql(start_month)}) IN ({parts})")
 
 
 def unassigned_of(source: object) -> Unassigned | None:

@@ -1,4 +1,4 @@
-"""Sources of landings that overlap: in each state and year, one of them stands for all."""
+"""Sources of landings that overlap: in each state and calendar year, one of them stands for all."""
 
 from collections.abc import Sequence
 
@@ -23,13 +23,17 @@ def with_precedence(
     cells = cells.with_columns(place=pl.col("state").replace(_NAMES))
     if len(names) == 1:
         return cells.with_columns(chosen=True)
+    # Sources begin and end with calendar years, so one fishing year may need two of them.
+    cells = cells.with_columns(
+        period="year" if cells["calendar_year"].has_nulls() else "calendar_year"
+    )
     _check_states(cells, ledger)
-    cells, place = _with_one_florida(cells, ledger), ("year", "place")
+    cells, place = _with_one_florida(cells, ledger), ("period", "place")
     rank = _SOURCE.replace_strict({name: n for n, name in enumerate(names)})
     winner = _SOURCE.sort_by(rank).first().over(place)
     cells = cells.with_columns(winner=winner, why=pl.lit(None, pl.String))
     for rule in reversed([rule for rule in precedence if rule.source in names]):
-        meets = pl.col("year").is_between(*rule.years) if rule.years else pl.lit(True)
+        meets = pl.col("period").is_between(*rule.years) if rule.years else pl.lit(True)
         if states := [state.strip().upper() for state in rule.states]:
             meets &= _PLACE.is_in(within(_NAMES.get(state, state) for state in states))
         if cells.filter(meets).is_empty():
@@ -39,25 +43,33 @@ def with_precedence(
             why=pl.when(meets).then(pl.lit(rule.why)).otherwise("why"),
         )
     cells = cells.with_columns(chosen=pl.col("winner") == _SOURCE)
-    losers = cells.with_columns(empty=~pl.col("chosen").any().over(place)).filter(~pl.col("chosen"))
-    groups = losers.group_by("winner", "source", "place", "why", "empty", maintain_order=True)
-    for (chosen, source, state, why, empty), found in groups:
+    landed = pl.col("landed")
+    kept = landed.filter(pl.col("chosen")).sum().over(place)
+    doubt = (
+        pl.when(~pl.col("chosen").any().over(place))
+        .then(pl.lit(", but has no records there"))
+        .when(2 * kept < landed.sum().over(*place, "source"))
+        .then(pl.lit(", but has under half of its landings there"))
+    )
+    losers = cells.with_columns(doubt=doubt).filter(~pl.col("chosen"))
+    groups = losers.group_by("winner", "source", "place", "why", "doubt", maintain_order=True)
+    for (chosen, source, state, why, doubtful), found in groups:
         message = (
             f"{chosen} stands in place of {source} in {state or 'all states'}, "
-            f"{spans(found['year'])}{', but has no records there' if empty else ''}."
+            f"{spans(found['period'])}{doubtful or ''}."
         )
-        (ledger.warn if empty else ledger.assume)("precedence", message, why=why)
+        (ledger.warn if doubtful else ledger.assume)("precedence", message, why=why)
     return cells
 
 
 def _check_states(cells: pl.DataFrame, ledger: Ledger) -> None:
     """Records with no state, or an unknown one, may be the same landings as another source's."""
-    shared = cells.filter(_SOURCE.n_unique().over("year") > 1)
-    mixed = shared.filter(_PLACE.is_not_null().any().over("year"), _PLACE.is_null())
+    shared = cells.filter(_SOURCE.n_unique().over("period") > 1)
+    mixed = shared.filter(_PLACE.is_not_null().any().over("period"), _PLACE.is_null())
     if mixed.height:
         raise DataError(
             f"Records in {listing(mixed['source'].unique().sort())} have no state in "
-            f"{spans(mixed['year'])}, so their overlap with other sources is not known. Map a "
+            f"{spans(mixed['period'])}, so their overlap with other sources is not known. Map a "
             '`state`, give constants = { state = "..." }, or part the years with filters.'
         )
     strange = shared.filter(
@@ -76,8 +88,8 @@ def _with_one_florida(cells: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
     """In a year when one source has Florida whole and another has it by coast, it is one state."""
     whole, coast = _PLACE == "FL", _PLACE.is_in(["FLE", "FLW"])
     rivals = _SOURCE.filter(whole | coast).n_unique() > 1
-    joined = coast & (whole.any() & rivals).over("year")
-    if (years := cells.filter(joined)["year"]).len():
+    joined = coast & (whole.any() & rivals).over("period")
+    if (years := cells.filter(joined)["period"]).len():
         ledger.warn(
             "Florida's coasts",
             f"in {spans(years)}, one source has Florida by coast and another has it whole, so one "

@@ -280,6 +280,6 @@ class Precedence(Settings):
     states: tuple[Code, ...] = ()
     """By default, all."""
     years: Span | None = None
-    """By default, all."""
+    """Calendar years, unless a source has only fishing years. By default, all."""
     why: Why
     """The reason."""

@@ -77,7 +77,10 @@ class Landings:
                 f"no amount is given in {counted(int(withheld), 'record')}, of "
                 f"{spans(years.filter('lower_bound')['year'])}. Those totals are lower bounds.",
             )
-        return Series.of(rows, self.unit)
+        # One source may end with a calendar year, and the next take over.
+        whole = pl.col("calendar_year").n_unique().over("year") > 1
+        short = pl.col("year").is_in(chosen.filter("part_year", ~whole)["year"].implode())
+        return Series.of(rows.with_columns(pl.col("lower_bound") | short), self.unit)
 
     def _account(self, records: Records, fleet: str | None, mine: pl.Expr, ledger: Ledger) -> None:
         ledger = ledger.about(source=records.name, unit=records.source.amount_unit)
@@ -87,12 +90,15 @@ class Landings:
             if aside.height:
                 ledger.enter("set_aside", rule=rule, **_counts(aside))
         ledger.enter("used", **_counts(used))
-        keys = used.select("year", pl.col("fleet", "state").fill_null("")).unique().sort(pl.all())
-        listed = ", ".join(f"({literals(key)})" for key in keys.iter_rows()) or "(0, '', '')"
+        names = pl.col("fleet", "state").fill_null("")
+        keys = (
+            used.select("year", pl.col("calendar_year").fill_null(0), names).unique().sort(pl.all())
+        )
+        listed = ", ".join(f"({literals(key)})" for key in keys.iter_rows()) or "(0, 0, '', '')"
         ledger.enter(
             "lineage",
             message=f"SELECT * REPLACE (coalesce(fleet, {literal(fleet)}) AS fleet) "
-            f"FROM ({records.sql}) WHERE (year, coalesce(fleet, ''), "
+            f"FROM ({records.sql}) WHERE (year, coalesce(_calendar, 0), coalesce(fleet, ''), "
             f"coalesce(code(state), '')) IN (VALUES {listed})",
         )
 

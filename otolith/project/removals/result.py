@@ -46,6 +46,9 @@ def plot_by_year(rows: pl.DataFrame) -> "Figure":
     years = rows.group_by(key).agg(
         pl.when(value.count() > 0).then(value.sum()),
         pl.when(pl.len() == 1).then(pl.col("cv").first()),
+        lower_bound=(
+            value.is_null() | (pl.col("lower_bound") if "lower_bound" in rows else False)
+        ).any(),
     )
     years = years.sort(key).with_columns(
         pl.col("unit").fill_null("no unit"),

@@ -56,7 +56,8 @@ class LandingsSupplier(Supplier[RemovalsSection]):
     def places(self, fleet: str | None, filters: tuple[Filter, ...]) -> set[Place]:
         """The years and states in which a fleet has records."""
         cells = self._scanned(filters, self.inputs.stock.years)[0].cells
-        return set(cells.filter("chosen", fleet=fleet)["year", "place"].rows())
+        year = pl.coalesce("calendar_year", "year")
+        return set(cells.filter("chosen", fleet=fleet).select(year, "place").rows())
 
     def _scanned(self, filters: tuple[Filter, ...], years: Span) -> tuple[Landings, Ledger]:
         if (filters, years) not in self._scans:

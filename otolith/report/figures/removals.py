@@ -31,6 +31,13 @@ def removal_series(rows: pl.DataFrame, colours: dict[str, str]) -> Figure:
             spread = np.exp(1.96 * log_se(annual["cv"].fill_null(0).to_numpy()))
             panel.fill_between(year, value / spread, value * spread, color=colour, alpha=0.2, lw=0)
             panel.plot(year, value, color=colour, marker="o", markersize=1.5)
+            known = np.pad(np.isfinite(value), 1)
+            alone = known[1:-1] & ~known[:-2] & ~known[2:]  # a band needs two years
+            panel.vlines(
+                year[alone], (value / spread)[alone], (value * spread)[alone], colour, lw=1
+            )
+            bounds = annual.filter("lower_bound")
+            panel.plot(bounds["year"], bounds["value"], "^", color=colour, markersize=4)
             made = annual.filter("made")
             panel.plot(made["year"], made["value"], "o", color=INK, markerfacecolor="white")
             panel.plot(year, annual["replaced"], "x", color=GREY)

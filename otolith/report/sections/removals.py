@@ -11,7 +11,15 @@ from otolith.report.withholding.views import View
 from otolith.schemas.wording import listing, spans
 
 _REPLACING = ("replace_imprecise", "override")
-_MAKING = (*_REPLACING, "interpolate", "fill_mean", "fill_ratio")
+_MAKING = (
+    *_REPLACING,
+    "interpolate",
+    "fill_mean",
+    "fill_ratio",
+    "fill_zero",
+    "hindcast",
+    "discard_ratio",
+)
 
 
 def section(results: View) -> Section | None:
@@ -54,6 +62,7 @@ def _caption(drawn: pl.DataFrame) -> str:
         "A band gives the 95% limits.": drawn["cv"].count(),
         "A hollow point was filled or replaced by a rule.": drawn["made"].any(),
         "A cross is a value that was replaced.": drawn["replaced"].count(),
+        "A triangle is a lower bound.": drawn["lower_bound"].any(),
         "A bar is one value for several years.": drawn["last_year"].count(),
         "A grey stripe is a year that is withheld.": drawn["confidential"].any(),
     }

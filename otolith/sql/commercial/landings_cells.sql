@@ -2,14 +2,16 @@
 -- Three contributors a cell are enough to tell whether any sum of cells has three.
 SELECT
     year,
+    _calendar AS calendar_year,
     fleet,
     state,
     count(*) AS records,
     count(*) - count(amount) AS withheld,
     stable_sum(amount) AS amount,
     $sums,
+    coalesce(bool_or(_part), false) AS part_year,
     coalesce(bool_or(confidential AND landed > 0), false) AS confidential,
     $contributors
 FROM records
-GROUP BY year, fleet, state
-ORDER BY year, fleet, state
+GROUP BY year, _calendar, fleet, state
+ORDER BY year, _calendar, fleet, state
