@@ -102,8 +102,9 @@ def descend(
     *,
     tolerance: float = GRADIENT_TOLERANCE / 10,
     steps: int = 150,
+    learn: bool = False,
 ) -> Point:
-    """BFGS from `inverse`, an estimate of the inverse Hessian, which is left as it was."""
+    """BFGS from `inverse`, an estimate of the inverse Hessian, which `learn` updates in place."""
     # The updates are kept as pairs, which costs less than rewriting the matrix at each step.
     moves, changes = np.zeros((2, steps, len(point.x)))
     count = 0
@@ -125,6 +126,9 @@ def descend(
             changes[count] = ((1 + y @ by / curvature) * s / 2 - by) / curvature
             count += 1
         point = reached
+    if learn:
+        update = moves[:count].T @ changes[:count]
+        inverse += update + update.T
     return point
 
 

@@ -27,8 +27,11 @@ def eased(model: Model) -> Model:
     return model.with_data("removals", cv=np.maximum(removals.cv, _EASY_CV))
 
 
-def tightened(model: Model, x: Floats, inverse: Floats) -> tuple[Model, Point]:
-    """An eased model with the optimum of `model`, and that optimum if it was reached."""
+def tightened(model: Model, x: Floats, inverse: Floats) -> tuple[Problem, Point]:
+    """An eased problem with the optimum of `model`, and that optimum if it was reached.
+
+    `inverse` is updated in place, so that each round starts with what the last one learned.
+    """
     easy, removals = eased(model), model.data.removals
     variance, easy_variance = log_se(removals.cv) ** 2, log_se(easy.data.removals.cv) ** 2
     share = variance / easy_variance
@@ -37,7 +40,7 @@ def tightened(model: Model, x: Floats, inverse: Floats) -> tuple[Model, Point]:
         easy = easy.with_data("removals", observed=removals.observed * np.exp(-shift))
         objective = Objective(easy)
         problem = Problem(objective, *bounds(model))
-        point = descend(problem, problem.at(x), inverse, tolerance=tolerance)
+        point = descend(problem, problem.at(x), inverse, tolerance=tolerance, learn=True)
         x, fitted = point.x, objective.state(model.parameters.expand(point.x)).removals
         miss = np.where(removals.used, np.log(fitted / (removals.observed * removals.mortality)), 0)
         change = (1 - share) * (miss + shift) - shift
@@ -46,4 +49,4 @@ def tightened(model: Model, x: Floats, inverse: Floats) -> tuple[Model, Point]:
         if not np.isfinite(gap) or (gap < GRADIENT_TOLERANCE and tolerance == finest):
             break
         shift, tolerance = shift + change, max(gap * share.min() / 30, finest)
-    return easy, point
+    return problem, point

@@ -17,8 +17,8 @@ from otolith.catchage.estimation import (
     Estimate,
     bounds,
     estimate,
+    lost_scale,
     on_bounds,
-    problem_of,
 )
 from otolith.catchage.forecast.stock import Stocks
 from otolith.catchage.model import Model
@@ -37,6 +37,10 @@ Columns = dict[str, Any]
 """Refits, one along the first axis of every column."""
 
 _NUDGE = 1e-5
+_MOST_GROWTH = 100
+"""A variance that has grown more than this since the base fit needs the whole Hessian's verdict."""
+_MARGIN = 4
+"""The optimizer's variances are rough, so they must pass with this much to spare."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,6 @@ class Refitter:
     inverse: Floats
     """Of that fit's Hessian."""
     flat: Array
-    axes: Floats
     version: str = __version__
 
     @classmethod
@@ -59,8 +62,7 @@ class Refitter:
             fit = estimate(model, fit.values)
         own = np.isin(model.parameters.free, variation.run(1)[0].parameters.free)
         inverse, flat = positive_inverse(fit.hessian[np.ix_(own, own)]), fit.flat[own]
-        axes = _axes(inverse, ~flat)
-        return cls(variation, fit.values, fit.point.gradient[own], inverse, flat, axes)
+        return cls(variation, fit.values, fit.point.gradient[own], inverse, flat)
 
     def refits(self, runs: Sequence[int]) -> Columns:
         if self.version != __version__:
@@ -74,26 +76,30 @@ class Refitter:
 
     def _refit(self, run: int) -> Columns:
         model, drawn = self.variation.run(run)
-        objective, (easy, near) = Objective(model), self._approached(model)
+        objective, inverse = Objective(model), self.inverse.copy()
         problem = Problem(objective, *bounds(model))
-        point, values = problem.at(near.x), model.parameters.expand(near.x)
-        if problem.largest_gradient(point) <= LARGEST_GRADIENT and self._is_convex(run, easy, near):
-            found = outcome(run, model, point, objective.state(values), None)
-        else:
-            fit = estimate(model, values if np.isfinite(point.value) else None)
-            found = outcome(run, model, fit.point, fit.state, _failure(fit))
-        return found | {name: [value] for name, value in drawn.items()} | self._msst(model, found)
-
-    def _approached(self, model: Model) -> tuple[Model, Point]:
-        """An eased model whose optimum is the run's, and the best point found in it."""
-        easy = eased(model)
-        problem = problem_of(easy)
         start = problem.at(self._predicted(model))
         if not np.isfinite(start.value):
             start = problem.at(self.values[model.parameters.free])
-        if easy is not model:
-            return tightened(model, start.x, self.inverse)
-        return model, descend(problem, start, self.inverse, tolerance=GRADIENT_TOLERANCE)
+        if eased(model) is model:
+            point = descend(problem, start, inverse, tolerance=GRADIENT_TOLERANCE, learn=True)
+            easy, near = problem, point
+        else:
+            easy, near = tightened(model, start.x, inverse)
+            point = problem.at(near.x)
+        values, moving = model.parameters.expand(point.x), ~(self.flat | on_bounds(model, point.x))
+        state, random = objective.state(values), self.variation.random(run, "curvature")
+        if (
+            problem.largest_gradient(point) <= LARGEST_GRADIENT
+            and (np.diag(inverse) < _MOST_GROWTH * np.diag(self.inverse)).all()
+            and not lost_scale(model, point.x, state, _MARGIN * inverse)
+            and is_surely_convex(easy, near, inverse, moving, random)
+        ):
+            found = outcome(run, model, point, state, None)
+        else:
+            fit = _by_newton_steps(model, values)
+            found = outcome(run, model, fit.point, fit.state, _failure(fit))
+        return found | {name: [value] for name, value in drawn.items()} | self._msst(model, found)
 
     def _predicted(self, model: Model) -> Floats:
         """The run's optimum to first order, from the gradient a tiny way towards its data.
@@ -108,12 +114,6 @@ class Refitter:
         gradient = Objective(eased(replace(model, data=data, parameters=parameters)))(x)[1]
         return np.asarray(x - self.inverse @ (gradient - self.gradient) / _NUDGE)
 
-    def _is_convex(self, run: int, model: Model, point: Point) -> bool:
-        bound = on_bounds(model, point.x)
-        axes = _axes(self.inverse, ~(self.flat | bound)) if bound.any() else self.axes
-        random = self.variation.random(run, "curvature")
-        return is_surely_convex(problem_of(model), point, axes, random)
-
     def _msst(self, model: Model, found: Columns) -> Columns:
         """An MSST of (1 - M) SSB_MSY moves with the M that was drawn."""
         if model.settings.benchmarks.msst != "1-M":
@@ -123,18 +123,26 @@ class Refitter:
         return {name: 1 - (1 - found[name]) * own.mean() / base.mean()}
 
 
+def _by_newton_steps(model: Model, start: Floats) -> Estimate:
+    """A run is given up only if it fails from a cold start too, as `otolith fit` would."""
+    fit = estimate(model, start)
+    if fit.failure and not (cold := estimate(model)).failure:
+        return cold
+    return fit
+
+
 def outcome(run: int, model: Model, point: Point, state: State, failure: str | None) -> Columns:
     """What is kept of one fit."""
     parameters = model.parameters
     labels = [parameters.labels[at] for at in parameters.free]
-    bound = [labels[at].name for at in np.flatnonzero(on_bounds(model, point.x))]
-    inner = np.abs(point.gradient)[~on_bounds(model, point.x)]
+    is_bound = on_bounds(model, point.x)
+    bound = [labels[at].name for at in np.flatnonzero(is_bound)]
     return {
         "run": [run],
         "failure": [failure or ""],
         "on_bounds": [list(dict.fromkeys(bound))],
         "objective": [point.value],
-        "largest_gradient": [inner.max(initial=0)],
+        "largest_gradient": [np.abs(point.gradient[~is_bound]).max(initial=0)],
         **{label.name: [x] for label, x in zip(labels, point.x, strict=True) if _single(label)},
         **Stocks.of(model, parameters.expand(point.x), state).columns(),
     }
@@ -148,12 +156,6 @@ def _failure(fit: Estimate) -> str | None:
     if fit.failure and not (fit.largest_gradient <= LARGEST_GRADIENT and fit.covariance is None):
         return f"not converged: {fit.failure}"
     return fit.failure
-
-
-def _axes(inverse: Floats, moving: Array) -> Floats:
-    axes = np.zeros((len(inverse), moving.sum()))
-    axes[moving] = np.linalg.cholesky(inverse[np.ix_(moving, moving)])
-    return axes
 
 
 def _nudged_part(base: Any, own: Any) -> Any:

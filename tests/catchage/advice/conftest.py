@@ -42,8 +42,18 @@ def amberjack(example):
 
 
 @pytest.fixture(scope="session")
+def amberjack_fit(amberjack):
+    return fit_package(amberjack, Ledger())
+
+
+@pytest.fixture(scope="session")
 def vermilion(example):
     return read_package(example("sedar17u"))
+
+
+@pytest.fixture(scope="session")
+def vermilion_fit(vermilion):
+    return fit_package(vermilion, Ledger())
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ from otolith.catchage.ensemble.curvature import is_surely_convex
 from otolith.catchage.ensemble.variation import variation_of
 from otolith.catchage.estimation import estimate
 from otolith.catchage.optimizer import Problem
-from otolith.catchage.results import fit_package, status
+from otolith.catchage.results import status
 from otolith.schemas.ledger import Ledger
 
 
@@ -20,7 +20,8 @@ def test_convexity_is_proved_only_where_it_holds(seed, least):
     turn = np.linalg.qr(random.standard_normal((100, 100)))[0]
     hessian = turn * curvatures @ turn.T
     problem = Problem(lambda x: (x @ hessian @ x / 2, hessian @ x), -np.ones(100), np.ones(100))
-    assert is_surely_convex(problem, problem.at(np.zeros(100)), np.eye(100), random) == (least > 0)
+    point, moving = problem.at(np.zeros(100)), np.ones(100, bool)
+    assert is_surely_convex(problem, point, np.eye(100), moving, random) == (least > 0)
 
 
 @pytest.mark.parametrize("run", [1, 22, 46])
@@ -41,22 +42,47 @@ def test_the_spread_is_that_of_sedar_78(mackerel_ensemble):
         assert found[name]["sd"] == pytest.approx(sd, rel=0.4)
 
 
-def test_tight_removals_are_refitted_without_newton_steps(vermilion, monkeypatch):
-    """Vermilion snapper's removals have a CV of 0.005."""
-    fit = fit_package(vermilion, Ledger())
-    refitter = refit.Refitter.of(fit, variation := variation_of(vermilion, fit.model, Ledger()))
+def refitter_of(package, fit):
+    return refit.Refitter.of(fit, variation_of(package, fit.model, Ledger()))
+
+
+def test_tight_removals_are_refitted_without_newton_steps(vermilion, vermilion_fit, monkeypatch):
+    """Vermilion snapper's removals have a CV of 0.005, and its MSST is (1 - M) SSB_MSY."""
+    refitter = refitter_of(vermilion, vermilion_fit)
     monkeypatch.delattr(refit, "estimate")
-    warm, cold = refitter.refits([1]), estimate(variation.run(1)[0])
+    warm, cold = refitter.refits([1]), estimate(refitter.variation.run(1)[0])
     assert cold.failure is None
     assert warm["objective"] == pytest.approx([cold.point.value], abs=1e-6)
     assert warm["history.ssb"][0] == pytest.approx(cold.state.ssb, rel=1e-5)
+    assert warm["regime.msst_fraction"] == pytest.approx([1 - warm["natural_mortality"][0]])
 
 
-def test_newton_steps_take_over_from_a_warm_start_that_stalls(amberjack, monkeypatch):
-    fit = fit_package(amberjack, Ledger())
-    refitter = refit.Refitter.of(fit, variation_of(amberjack, fit.model, Ledger()))
-    warm = refitter.refits([1])
+def test_a_run_that_varies_nothing_is_the_base_fit(amberjack, amberjack_fit):
+    still = {"resample": dict.fromkeys(("removals", "indices", "compositions"), False)}
+    run = refitter_of(amberjack.with_settings({"ensemble": still}), amberjack_fit).refits([1])
+    assert run["history.ssb"][0] == pytest.approx(amberjack_fit.state.ssb, rel=1e-6)
+
+
+def test_a_run_is_given_up_only_after_newton_steps_and_a_cold_start(
+    amberjack, amberjack_fit, monkeypatch
+):
+    refitter, minimise = refitter_of(amberjack, amberjack_fit), estimation.minimise
+    best = pytest.approx(refitter.refits([1])["objective"], abs=1e-6)
+
+    def stalled(problem, x):
+        return problem.at(x), amberjack_fit.hessian
+
     monkeypatch.setattr(refit, "descend", lambda problem, start, *_, **__: start)
-    assert refitter.refits([1])["objective"] == pytest.approx(warm["objective"], abs=1e-6)
-    monkeypatch.setattr(estimation, "minimise", lambda problem, x: (problem.at(x), fit.hessian))
+    assert refitter.refits([1])["objective"] == best
+    optimizers = [minimise, stalled]
+    monkeypatch.setattr(estimation, "minimise", lambda *given: optimizers.pop()(*given))
+    assert refitter.refits([1])["objective"] == best
+    monkeypatch.setattr(estimation, "minimise", stalled)
     assert refitter.refits([1])["failure"][0].startswith("not converged: the largest gradient")
+
+
+def test_a_warm_refit_gets_the_fitters_verdict_on_scale(amberjack, amberjack_fit, monkeypatch):
+    """Log R0 has a standard error of about 0.14, and the gradient and Hessian are sound."""
+    monkeypatch.setattr(estimation, "_LOST_SCALE", 0.01)
+    [failure] = refitter_of(amberjack, amberjack_fit).refits([1])["failure"]
+    assert failure == "not converged: the data do not determine the size of the stock (log_r0)"
