@@ -23,6 +23,7 @@ TOLERATED_ERROR = 0.05
 """The Monte Carlo error of a median or an SD, as a share of the SD."""
 
 _MANY_DROPPED = 0.1
+_NOTABLE_SHIFT = 0.02
 _FEWEST_RUNS = math.ceil(math.pi / 2 / TOLERATED_ERROR**2)  # what the median of a normal takes
 
 
@@ -126,11 +127,31 @@ def warn_of_doubts(runs: pl.DataFrame, needed: int, ledger: Ledger) -> None:
             f"{lost:,} of {counted(runs.height, 'run')} were dropped, so the rest may not stand "
             f"for the distributions drawn from: {in_words(counts)}.",
         )
+    _warn_of_bias(runs, ledger)
     if needed > runs.height:
         ledger.warn(
             "too few runs",
             f"With {counted(runs.height, 'run')}, medians and standard deviations would change "
             f"with the seed. Make at least {needed:,}; those made so far are reused.",
+        )
+
+
+def _warn_of_bias(runs: pl.DataFrame, ledger: Ledger) -> None:
+    """Even a few dropped runs matter if they all lie in one tail."""
+    has_status = (
+        pl.col("reason").str.contains("^(on a bound|trimmed)") & pl.col("f_msy").is_finite()
+    )
+    kept, whole = (
+        probabilities(runs.filter(pl.col("kept") | also)) for also in (False, has_status)
+    )
+    if shifts := [
+        f"P({name}) from {whole[f'p_{name}']:.2f} to {kept[f'p_{name}']:.2f}"
+        for name in ("overfishing", "overfished")
+        if abs(whole[f"p_{name}"] - kept[f"p_{name}"]) > _NOTABLE_SHIFT
+    ]:
+        ledger.warn(
+            "dropping matters",
+            f"Dropping the runs that are on a bound or trimmed moves {listing(shifts)}.",
         )
 
 

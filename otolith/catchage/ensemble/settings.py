@@ -63,13 +63,8 @@ class MortalityLevel(Distribution):
     """A single M, which rescales the whole curve of M at age."""
 
     base: PositiveFloat | None = None
-    """The M that the base run's curve stands for. By default, `mean`."""
-
-    @model_validator(mode="after")
-    def _has_a_base(self) -> Self:
-        if not (self.base or self.mean):
-            raise ValueError("add `base`, the single M that the base run's curve stands for")
-        return self
+    """The M that the base run's curve stands for. By default it is the model's own, if M is the
+    same at all ages or `benchmarks.natural_mortality` is set, and otherwise `mean`."""
 
 
 class MortalityRegression(Settings):

@@ -40,6 +40,8 @@ class Variation:
     """The draw that each parameter is held at."""
     cells: dict[str, Array]
     """(stream, year): the removals that a draw acts on."""
+    base_m: float
+    """The single M that the base run's curve stands for. NaN unless one is drawn."""
     removals_sd: Floats
     sample_sizes: dict[CompositionTable, Integers]
 
@@ -66,9 +68,9 @@ class Variation:
         return np.random.default_rng([self.settings.seed, number, zlib.crc32(purpose.encode())])
 
     def _natural_mortality(self, drawn: dict[str, float]) -> Array:
-        m, setting = self.base.data.biology.natural_mortality, self.settings.natural_mortality
-        if isinstance(setting, MortalityLevel):
-            return m * drawn["natural_mortality"] / (setting.base or setting.mean or 1)
+        m = self.base.data.biology.natural_mortality
+        if "natural_mortality" in drawn:
+            return m * drawn["natural_mortality"] / self.base_m
         return math.exp(drawn.get("m_intercept", 0)) * m ** drawn.get("m_slope", 1)
 
     def _removals(self, number: int, drawn: dict[str, float]) -> dict[str, Floats]:
@@ -118,12 +120,15 @@ def variation_of(package: Package, model: Model, ledger: Ledger) -> Variation:
     settings = parse_settings(EnsembleSettings, written, package.origin, under=("ensemble",))
     problems, draws, cells = Problems(), {}, {}
     fixes: dict[str, str] = {}
+    base_m = math.nan
     for key, name, each, possible in draws_of(settings):
         with problems.gathered():
             try:
                 _check_possible(each, *possible)
                 if isinstance(each, ReleaseMortality | LandingsMultiplier):
                     cells[name] = _cells(package, model, each)
+                if isinstance(each, MortalityLevel):
+                    base_m = _base_m(model, each, ledger)
                 fixes |= dict.fromkeys(_held_parameters(model, name, each), name)
             except SettingsError as error:
                 raise SettingsError(f"{package.origin}, ensemble.{key}: {error}") from None
@@ -151,7 +156,8 @@ def variation_of(package: Package, model: Model, ledger: Ledger) -> Variation:
         for table in COMPOSITION_TABLES
         if settings.resample.compositions and getattr(model.data, table).used.any()
     }
-    return Variation(model, settings, draws, fixes, cells, _removals_sd(package, model), sizes)
+    removals_sd = _removals_sd(package, model)
+    return Variation(model, settings, draws, fixes, cells, base_m, removals_sd, sizes)
 
 
 def draws_of(
@@ -182,6 +188,22 @@ def _check_possible(distribution: Distribution, least: float, most: float) -> No
     if low < least or high > most:
         within = f"between {least:g} and {most:g}" if math.isfinite(most) else f"above {least:g}"
         raise SettingsError(f"every draw must be {within}. Give bounds that keep it there.")
+
+
+def _base_m(model: Model, level: MortalityLevel, ledger: Ledger) -> float:
+    curve, settings = model.data.biology.natural_mortality, model.settings
+    constant = float(curve[0]) if np.ptp(curve) == 0 else None
+    stated = (settings.benchmarks.natural_mortality or 0) * settings.m_multiplier
+    if not (base := level.base or constant or stated or level.mean):
+        raise SettingsError("add `base`, the single M that the base run's curve stands for.")
+    ledger.assume("natural mortality", f"Each run scales M at age by its draw over {base:.4g}.")
+    if not (level.base or constant or curve.min() <= base <= curve.max()):
+        ledger.warn(
+            "natural mortality",
+            f"The base run's M is {curve.min():.3g} to {curve.max():.3g} by age, yet a draw of "
+            f"{base:.3g} is taken to stand for it. Set ensemble.natural_mortality.base.",
+        )
+    return base
 
 
 def _held_parameters(model: Model, name: str, distribution: Distribution) -> list[str]:

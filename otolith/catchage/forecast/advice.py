@@ -1,6 +1,6 @@
 """The overfishing limit, and the catches whose chance of overfishing is P*."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from statistics import NormalDist
 
 import numpy as np
@@ -17,6 +17,7 @@ from otolith.package.contents import Package
 
 OFL = 0.5
 """The P* of the overfishing limit."""
+CATCH = pl.col("landings") + pl.col("dead_discards")
 
 _STEP = 1e-6
 
@@ -59,6 +60,19 @@ def by_normal_approximation(outlook: Outlook, cv: Floats | float, p_star: float)
     return limits.with_columns(pl.col(AMOUNTS) * buffer, ofl_landings="landings")
 
 
+def constant_catches(yearly: pl.DataFrame, managed: range, counts: Iterable[int]) -> pl.DataFrame:
+    """The means of each limit or scenario over its first years under management."""
+    last_years = sorted({managed[:count][-1] for count in counts})
+    periods = pl.DataFrame({"last_year": last_years}, schema={"last_year": pl.Int64})
+    return (
+        yearly.join(periods, how="cross", maintain_order="left_right")
+        .filter(pl.col("year").is_between(managed[0], pl.col("last_year")))
+        .with_columns(first_year=managed[0], catch=CATCH)
+        .group_by("limit", "p_star", "scenario", "first_year", "last_year", maintain_order=True)
+        .agg(pl.col("catch", *AMOUNTS).mean())
+    )
+
+
 def ofl_cv(fit: Estimate, schedule: Schedule) -> Floats:
     """Of each year's landings at F_MSY, by the delta method: from the fit's covariance, and from
     the variance of the recruitments to come."""
@@ -73,7 +87,7 @@ def ofl_cv(fit: Estimate, schedule: Schedule) -> Floats:
     errors = _STEP * stocks.sigma_r[0] * np.eye(ahead, len(fits), stocks.size)
     errors[0] *= schedule.settings.vary_first_year
     landings = np.array([y.landings for y in _at_f_msy(Outlook(schedule, stocks, fits, errors))])
-    slopes = (landings[:, 1:] / landings[:, :1] - 1) / _STEP
+    slopes = (landings[:, 1:] - landings[:, :1]) / np.maximum(landings[:, :1], 1e-100) / _STEP
     fitted, future = slopes[:, :estimated], slopes[:, estimated:]
     return np.asarray(np.sqrt((fitted @ covariance * fitted).sum(axis=1) + (future**2).sum(axis=1)))
 

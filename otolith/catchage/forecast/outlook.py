@@ -1,6 +1,6 @@
 """From fitted stocks and the settings to the first year under new management."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,11 @@ class Outlook:
     def benchmarks(self) -> dict[str, Array]:
         return benchmarks(self.schedule.model, self.stocks.regime)
 
+    @property
+    def limit(self) -> Array:
+        """Each replicate's F_MSY, allowing for any fleets that are held."""
+        return self.interim()[1].conditions.f_msy
+
     def _interim_year(self, opening: Opening) -> Fished:
         interim = self.schedule.settings.interim
         if opening.year in interim.landings:
@@ -87,6 +92,10 @@ class Outlook:
             max_f=model.settings.benchmarks.max_f,
             **{name: self.benchmarks[name][fits] for name in ("f_msy", "ssb_msy", "msst")},
         )
+        if self.schedule.settings.fixed_f:
+            # Whatever the held fleets take, fishing at the limit must still lead to SSB_MSY.
+            limit = conditions.f_at_spr(self.benchmarks["spr_msy"][fits])
+            conditions = replace(conditions, f_msy=limit)
         parents = np.maximum(np.arange(-model.ages[0], 0) + model.n_years, 0)
         spawners = tuple(history.ssb[fits, year] for year in parents)
         opening = Opening(conditions, self.schedule.years[0], history.survivors[fits], spawners)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from otolith.catchage.arrays import Array
-from otolith.catchage.benchmarks import Regime
+from otolith.catchage.benchmarks import Regime, f_at_spr, unfished_ssb_per_recruit
 from otolith.catchage.stock_recruit import beverton_holt
 
 AMOUNTS = ("landings", "dead_discards", "landed_fish", "discarded_fish")
 
-_PRECISION = 1e-10
+_PRECISION = 1e-12
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,23 @@ class Conditions:
     strength: dict[int, Array]
     """Each year's recruits, as a multiple of their mean."""
     f_msy: Array
+    """The limit on the steered F. With no fleet held, it is the fit's F_MSY."""
     ssb_msy: Array
     msst: Array
     lag_spawning: bool
     max_f: float
+
+    def f_at_spr(self, spr: Array) -> Array:
+        """The fleets that are held take their part of the spawning potential first. 0 if they
+        take too much, and `max_f` if no F takes enough."""
+        stock = self.stock._replace(
+            natural_mortality=self.other_mortality,
+            landings_selectivity=self.selectivity,
+            discard_selectivity=0,
+        )
+        share = spr * self.phi0 / unfished_ssb_per_recruit(stock)
+        f = f_at_spr(stock, share, self.max_f)
+        return np.select([share >= 1, np.isnan(f) & (share < 1)], [0, self.max_f], f)
 
 
 class Fished(NamedTuple):

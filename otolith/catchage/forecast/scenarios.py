@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from otolith.catchage.arrays import Array
-from otolith.catchage.benchmarks import f_at_spr, unfished_ssb_per_recruit
 from otolith.catchage.forecast.outlook import Outlook
 from otolith.catchage.forecast.projection import Conditions, Fished, Opening, project
 from otolith.catchage.forecast.settings import AtCatch, AtF, AtReferenceF, AtSpr, Rebuilding
@@ -31,21 +30,9 @@ def _constant_f(given: Conditions, scenario: AtReferenceF | AtSpr | AtF) -> Arra
             reference = given.f_msy if scenario.rule == "f_msy" else given.stock.f_current
             return scenario.fraction * reference
         case AtSpr():
-            return _f_at_spr(given, scenario.spr)
+            return given.f_at_spr(scenario.spr)
         case AtF():
             return scenario.f
-
-
-def _f_at_spr(given: Conditions, spr: float) -> Array:
-    """The fleets that are held take their part of the spawning potential first."""
-    stock = given.stock._replace(
-        natural_mortality=given.other_mortality,
-        landings_selectivity=given.selectivity,
-        discard_selectivity=0,
-    )
-    share: Array = spr * given.phi0 / unfished_ssb_per_recruit(stock)
-    f = f_at_spr(stock, share, given.max_f)
-    return np.where(np.isnan(f), np.where(share < 1, given.max_f, 0), f)
 
 
 def rebuilding_f(opening: Opening, plan: Rebuilding) -> float:
@@ -61,7 +48,7 @@ def rebuilding_f(opening: Opening, plan: Rebuilding) -> float:
 
     if surplus(0) <= 0:
         return 0.0
-    high = min(float(np.median(given.f_msy)), given.max_f)
+    high = min(0.5, given.max_f)
     while surplus(high) > 0:
         if high == given.max_f:
             return high

@@ -122,7 +122,7 @@ class AdviceSettings(Settings):
     ofl_cv: PositiveFloat | None = None
     """For `normal`: the CV of the OFL. By default it comes from the fit's Hessian."""
     average_years: tuple[PositiveInt, ...] = (3, 5)
-    """For constant catches: how many of the first years are averaged."""
+    """For constant catches: how many of the first years under management are averaged."""
 
 
 class ForecastSettings(Settings):
@@ -141,7 +141,8 @@ class ForecastSettings(Settings):
             Discriminator(written_as),
         ],
     ] = {}
-    """Fleets that management does not steer, each with its F, or with `mean_of` some years."""
+    """Fleets that management does not steer, each with its F, or with `mean_of` some years. The
+    limit on the others is then the F that leaves the SPR of F_MSY."""
     recruitment: FutureRecruitment = FutureRecruitment()
     """Recruits in the years ahead."""
     scenarios: dict[Name, Annotated[Scenario, Field(discriminator="rule")]] = {}

@@ -41,20 +41,24 @@ def ensemble_command(
     """Measure uncertainty by refitting to resampled data. An interrupted call resumes."""
     import polars as pl
 
-    from otolith.project.modelling.ensembles import ensemble_of
-    from otolith.project.modelling.model_runs import request
-    from otolith.schemas.ledger import Ledger
+    from otolith.project.modelling.ensembles import ensemble
 
-    ledger = Ledger()
     try:
-        asked = request(package, "ensemble", out, overrides or (), ledger, runs=runs, seed=seed)
         with console.progress("Refitting") as advance:
-            done = ensemble_of(asked, workers, scheduler, advance)
+            done = ensemble(
+                package,
+                runs=runs,
+                seed=seed,
+                workers=workers,
+                scheduler=scheduler,
+                out=out,
+                overrides=overrides or (),
+                progress=advance,
+            )
     except KeyboardInterrupt:
         typer.echo("Stopped. The same command carries on from the runs made so far.", err=True)
         raise
-    finally:
-        console.warn(ledger.warnings)
+    console.warn(done.warnings)
     summary = done.summary
     typer.echo(f"{summary['stock']}: {summary['kept']:,} of {summary['runs']:,} runs kept.")
     for reason, count in summary["dropped"].items():
@@ -78,21 +82,20 @@ def forecast_command(
     """Project the stock, and set the OFL and the ABC."""
     import polars as pl
 
-    from otolith.project.modelling.forecasts import forecast_of
-    from otolith.project.modelling.model_runs import request
-    from otolith.schemas.ledger import Ledger
+    from otolith.project.modelling.forecasts import forecast
 
-    ledger = Ledger()
-    try:
-        asked = request(package, "forecast", out, overrides or (), ledger, seed=seed)
-        done = forecast_of(asked, ensemble)
-    finally:
-        console.warn(ledger.warnings)
+    done = forecast(package, ensemble=ensemble, seed=seed, out=out, overrides=overrides or ())
+    console.warn(done.warnings)
     summary, units = done.summary, done.summary["units"]
     typer.echo(f"{summary['stock']}: catches in {units['yield']}, SSB in {units['ssb']}.\n")
-    shown = pl.col("^(scenario|year|f|ssb|landings|dead_discards|p_overfishing|p_overfished)$")
-    typer.echo(console.aligned(done["projections"].select(shown)))
+    shown = pl.col("^(scenario|year|f|ssb|landings|dead_discards)$")
+    spread = pl.col("^(ssb_median|landings_median|p_overfished|p_rebuilt)$")
+    typer.echo(console.aligned(done["projections"].select(shown, spread)))
     method = "the ensemble" if summary["method"] == "ensemble" else "the normal approximation"
     limits = done["advice"].select("limit", "p_star", "year", "catch", "landings", "dead_discards")
     typer.echo(f"\nCatch limits, by {method}:\n\n{console.aligned(limits)}")
+    means = done["constant_catch"].filter(pl.col("limit").is_not_null())
+    if means.height:
+        means = means.drop("scenario", "landed_fish", "discarded_fish")
+        typer.echo(f"\nAs constant catches:\n\n{console.aligned(means)}")
     typer.echo(f"\nResults: {done.folder}")

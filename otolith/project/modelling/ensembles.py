@@ -34,9 +34,11 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
-    """Its tables are `runs`, `benchmarks`, `time_series` and `precision`, as in `e["runs"]`."""
+    """Many refits of one package. Its tables are `runs`, `benchmarks`, `time_series` and
+    `precision`, as in `ensemble["runs"]`."""
 
     tables: Mapping[str, pl.DataFrame]
+    """By the names of their files."""
     summary: Mapping[str, Any]
     """The contents of run.json: counts, probabilities, settings, warnings and assumptions."""
     folder: Path | None
@@ -61,7 +63,7 @@ class Ensemble:
         return list(self.summary["warnings"])
 
     def plot(self, figure: str = "status") -> "Figure":
-        """`status`, `benchmarks`, `time_series` or `stability`."""
+        """Draw `status`, `benchmarks`, `time_series` or `stability`."""
         from otolith.report.figures.ensemble import FIGURES
 
         return drawn(FIGURES, figure, self.tables, self.summary)
@@ -92,17 +94,11 @@ def ensemble(
     memory nothing is written without it. Runs already there, or saved by a call that was
     interrupted, are reused. `progress` is called with the runs done and their total.
     """
-    asked = request(package, "ensemble", out, overrides, Ledger(aloud=True), runs=runs, seed=seed)
-    return ensemble_of(asked, workers, scheduler, progress)
-
-
-def ensemble_of(
-    asked: Request, workers: int | None, scheduler: str | None, progress: Progress | None
-) -> Ensemble:
     if workers is not None and scheduler is not None:
         raise SettingsError("Give --workers or --scheduler, not both: a cluster has its own.")
     if workers is not None and workers < 1:
         raise SettingsError(f"--workers {workers}: give 1 or more.")
+    asked = request(package, "ensemble", out, overrides, runs=runs, seed=seed)
     # Mistakes in the settings show before the fit, not after it.
     settings = variation_of(asked.package, build_model(asked.package, Ledger()), Ledger()).settings
     if asked.folder is None:
@@ -137,18 +133,24 @@ def _made(
             "Only the data are resampled. M and steepness usually matter more: give their "
             "distributions under [ensemble].",
         )
-    earlier = list(checkpoint.earlier()) if checkpoint else []
+    parts = list(checkpoint.earlier()) if checkpoint else []
+
+    def keep(batch: pl.DataFrame) -> None:
+        parts.append(batch)
+        if checkpoint:
+            checkpoint.save(batch)
+
     # One run here first shows a mistake in a trimming rule before the long wait, not after it.
-    parts = earlier or [store.as_table(refitter.refits([1]))]
-    results.judged_runs(fit.model, parts[0].head(1), settings)
+    first = parts[0] if parts else store.as_table(refitter.refits([1]))
+    results.judged_runs(fit.model, first.head(1), settings)
+    if not parts:
+        keep(first)
     missing = sorted(set(range(1, settings.runs + 1)).difference(*(p["run"] for p in parts)))
     progress, done = progress or (lambda *_: None), settings.runs - len(missing)
     progress(done, settings.runs)
     with closing(finished_batches(refitter, missing, workers, scheduler)) as batches:
         for batch in map(store.as_table, batches):
-            if checkpoint:
-                checkpoint.save(batch)
-            parts.append(batch)
+            keep(batch)
             progress(done := done + batch.height, settings.runs)
     refits = pl.concat(parts).filter(pl.col("run") <= settings.runs).unique("run").sort("run")
     return _summarized(asked, settings, fit, refits)

@@ -27,12 +27,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Forecast:
-    """Its tables are `projections`, `advice`, `constant_catch` and `history`, as in
-    `forecast["advice"]`."""
+    """Projections and catch limits. Its tables are `projections`, `advice`, `constant_catch` and
+    `history`, as in `forecast["advice"]`."""
 
     tables: Mapping[str, pl.DataFrame]
+    """By the names of their files."""
     summary: Mapping[str, Any]
     """The contents of run.json: method, units, settings, warnings and assumptions."""
     folder: Path | None
@@ -46,7 +47,7 @@ class Forecast:
         return list(self.summary["warnings"])
 
     def plot(self, figure: str = "projections") -> "Figure":
-        """`projections` or `advice`."""
+        """Draw `projections` or `advice`."""
         from otolith.report.figures.forecast import FIGURES
 
         return drawn(FIGURES, figure, self.tables, self.summary)
@@ -71,11 +72,7 @@ def forecast(
     `forecast` beside the package's folder, and for a package in memory nothing is written
     without it.
     """
-    asked = request(package, "forecast", out, overrides, Ledger(aloud=True), seed=seed)
-    return forecast_of(asked, ensemble)
-
-
-def forecast_of(asked: Request, ensemble: Ensemble | str | PathLike[str] | None) -> Forecast:
+    asked = request(package, "forecast", out, overrides, seed=seed)
     if asked.folder is None:
         return _made(asked, ensemble)
     with publishing(asked.folder, kind="forecast") as staged:

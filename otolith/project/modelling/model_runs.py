@@ -41,10 +41,10 @@ def request(
     command: str,
     out: str | PathLike[str] | None,
     overrides: Overrides,
-    ledger: Ledger,
     **flags: int | None,
 ) -> Request:
     """`flags` stand for keys of the command's own section."""
+    ledger = Ledger(aloud=True)
     if out is None and not isinstance(package, Package):
         folder = package_folder(Path(package))
         out = (folder.resolve() if folder.name in ("", "..") else folder).parent / command

@@ -6,18 +6,19 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
+from otolith.report.figures.fit import _KOBE
 from otolith.report.style import GREY, INK, PALETTE, panels, year_axis
 
 Tables = Mapping[str, pl.DataFrame]
 Units = Mapping[str, str]
 
 LABELS = {
-    "f_msy": "F_MSY",
-    "ssb_msy": "SSB_MSY",
+    "f_msy": "F at MSY",
+    "ssb_msy": "SSB at MSY",
     "msy": "MSY",
     "msst": "MSST",
-    "f_current_over_f_msy": "Current F / F_MSY",
-    "ssb_over_ssb_msy": "SSB / SSB_MSY",
+    "f_current_over_f_msy": "Current F / F at MSY",
+    "ssb_over_ssb_msy": "SSB / SSB at MSY",
     "ssb_over_msst": "SSB / MSST",
 }
 _F, _SSB = "f_current_over_f_msy", "ssb_over_msst"
@@ -26,18 +27,18 @@ _F, _SSB = "f_current_over_f_msy", "ssb_over_msst"
 def status(tables: Tables, units: Units) -> Figure:
     runs, base = tables["runs"].filter("kept"), _base(tables)
     figure, (axes,) = panels(height=3.6)
-    axes.plot(runs[_F], runs[_SSB], "o", ms=2.5, mew=0, alpha=min(1, 0.15 + 200 / runs.height))
-    axes.plot(base[_F], base[_SSB], "D", ms=6, color=PALETTE[1], mec=INK)
-    axes.axvline(1, color=INK, lw=0.8)
-    axes.axhline(1, color=INK, lw=0.8)
-    for overfishing, x, across in ((False, 0.01, "left"), (True, 0.99, "right")):
-        for overfished, y, down in ((False, 0.99, "top"), (True, 0.02, "bottom")):
-            within = ((runs[_F] > 1) == overfishing) & ((runs[_SSB] < 1) == overfished)
-            share = f"{within.sum() / runs.height:.1%}"
-            axes.text(x, y, share, transform=axes.transAxes, ha=across, va=down, weight="bold")
-    axes.set_xlim(0, max(axes.get_xlim()[1], 1.25))
-    axes.set_ylim(0, max(axes.get_ylim()[1], 1.25))
-    axes.set(xlabel=LABELS[_F], ylabel=LABELS[_SSB])
+    right, top = (max(2, 1.08 * np.quantile(runs[name], 0.995)) for name in (_SSB, _F))
+    axes.fill_between([0, right], 0, top, color=_KOBE["one"], linewidth=0)
+    axes.fill_between([1, right], 0, 1, color=_KOBE["safe"], linewidth=0)
+    axes.fill_between([0, 1], 1, top, color=_KOBE["both"], linewidth=0)
+    x, y = runs[_SSB].clip(upper_bound=right), runs[_F].clip(upper_bound=top)
+    axes.plot(x, y, "o", ms=2.5, mew=0, alpha=min(1, 0.2 + 200 / runs.height), clip_on=False)
+    axes.plot(base[_SSB], base[_F], "*", color=INK, ms=11)
+    for overfished, left, across in ((True, 0.01, "left"), (False, 0.99, "right")):
+        for overfishing, up, down in ((True, 0.98, "top"), (False, 0.02, "bottom")):
+            share = f"{(((y > 1) == overfishing) & ((x < 1) == overfished)).sum() / len(x):.1%}"
+            axes.text(left, up, share, transform=axes.transAxes, ha=across, va=down, weight="bold")
+    axes.set(xlim=(0, right), ylim=(0, top), xlabel=LABELS[_SSB], ylabel=LABELS[_F])
     return figure
 
 
@@ -61,7 +62,7 @@ def benchmarks(tables: Tables, units: Units) -> Figure:
 
 
 def time_series(tables: Tables, units: Units) -> Figure:
-    titles = {"ssb_over_msst": "SSB / MSST", "f_over_f_msy": "F / F_MSY"}
+    titles = {"ssb_over_msst": "SSB / MSST", "f_over_f_msy": "F / F at MSY"}
     figure, axes = panels(len(titles))
     for panel, (name, title) in zip(axes, titles.items(), strict=True):
         rows = tables["time_series"].filter(quantity=name)

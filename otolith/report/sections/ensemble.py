@@ -9,14 +9,14 @@ from otolith.catchage.ensemble.settings import Distribution, EnsembleSettings
 from otolith.catchage.ensemble.variation import draws_of
 from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
 from otolith.report.figures.ensemble import FIGURES, LABELS
-from otolith.report.results import Results
+from otolith.report.withholding.views import View
 from otolith.schemas.wording import counted, listing
 
 _FIGURES = {
     "status": (
         "Stock status in each run that was kept, with the share of runs in each quadrant. The "
-        "diamond is the base run.",
-        "A cloud of points, with lines at 1 on both axes.",
+        "star is the base run. A run beyond an axis is drawn on its edge.",
+        "A cloud of points over four quadrants.",
     ),
     "benchmarks": (
         "Benchmarks and status over the runs, in the unit of each panel. The solid line is the "
@@ -35,14 +35,13 @@ _FIGURES = {
 }
 
 
-def section(results: Results) -> Section | None:
+def section(results: View) -> Section | None:
     if (summary := results.summary("ensemble")) is None:
         return None
     names = ("runs", "benchmarks", "time_series", "precision")
     tables = {name: t for name in names if (t := results.table("ensemble", name)) is not None}
     settings = EnsembleSettings.model_validate(summary["settings"])
     blocks: list[Block] = [Paragraph(_methods(settings)), Paragraph(_findings(summary))]
-    blocks += [Paragraph(f"Warning: {warning}") for warning in summary["warnings"]]
     if draws := [_drawn(name, each) for _, name, each, _ in draws_of(settings)]:
         blocks.append(Table("ensemble_draws", "What each run draws.", pl.DataFrame(draws)))
     shown = tables["benchmarks"].filter(pl.col("quantity").is_in(list(LABELS)))
@@ -89,12 +88,13 @@ def _methods(settings: EnsembleSettings) -> str:
 
 def _findings(summary: dict[str, Any]) -> str:
     dropped = [f"{count:,} ({reason})" for reason, count in summary["dropped"].items()]
-    enough = "which were made" if summary["runs"] >= summary["runs_needed"] else "more than made"
+    kept = f"{summary['kept']:,} were kept. Dropped: {listing(dropped)}."
+    enough = "enough" if summary["runs"] >= summary["runs_needed"] else "too few"
     return (
-        f"Runs kept: {summary['kept']:,}. Dropped: {listing(dropped)}. Current F is above F_MSY "
-        f"in {summary['p_overfishing']:.1%} of those kept, and SSB is below MSST in "
+        f"{kept if dropped else 'All runs were kept.'} Current F is above F at MSY in "
+        f"{summary['p_overfishing']:.1%} of those kept, and SSB is below MSST in "
         f"{summary['p_overfished']:.1%}. Stable medians and standard deviations take about "
-        f"{summary['runs_needed']:,} runs, {enough}."
+        f"{summary['runs_needed']:,} runs, so {enough} were made."
     )
 
 

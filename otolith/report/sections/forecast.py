@@ -5,7 +5,6 @@ from typing import Any
 
 import polars as pl
 
-from otolith.catchage.forecast.projection import AMOUNTS
 from otolith.catchage.forecast.settings import (
     AtCatch,
     AtF,
@@ -18,25 +17,23 @@ from otolith.catchage.forecast.settings import (
 )
 from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
 from otolith.report.figures.forecast import FIGURES
-from otolith.report.results import Results
+from otolith.report.withholding.views import View
 from otolith.schemas.wording import counted
 
 
-def section(results: Results) -> Section | None:
+def section(results: View) -> Section | None:
     if (summary := results.summary("forecast")) is None:
         return None
     names = ("projections", "advice", "constant_catch", "history")
     tables = {name: t for name in names if (t := results.table("forecast", name)) is not None}
     settings, units = ForecastSettings.model_validate(summary["settings"]), summary["units"]
-    tables["projections"] = _withheld(tables["projections"], settings, results)
-    band = " Bands are 95% limits over the replicates." if summary["ensemble"] else ""
+    band = " Dashed lines and bands are the replicates' medians and 95% limits."
     blocks: list[Block] = [
         Paragraph(_methods(settings, summary)),
-        *(Paragraph(f"Warning: {warning}") for warning in summary["warnings"]),
         Figure(
             "projections",
-            "The base run's last years (black) and its projections, in the unit of each panel. "
-            f"Dotted lines are SSB_MSY and F_MSY.{band}",
+            "The base run's last years (black), the interim (grey) and each scenario, in the unit "
+            f"of each panel. Dotted lines are SSB and F at MSY.{band * bool(summary['ensemble'])}",
             "Four panels of lines by year, which part where the scenarios begin.",
             partial(FIGURES["projections"], tables, units),
         ),
@@ -44,32 +41,34 @@ def section(results: Results) -> Section | None:
     for name, scenario in settings.scenarios.items():
         rows = tables["projections"].filter(pl.col("scenario").cast(pl.String) == name)
         caption = f"{name}: {_described(scenario, units)}. Amounts are the base run's."
-        blocks.append(Table(f"projection_{name}", caption, _shown(rows, units)))
+        if summary["ensemble"]:
+            caption += " Medians and chances are of the replicates, which each follow that rule."
+        if not isinstance(scenario, AtCatch):
+            # Beside a catch it would read as that catch's risk, and at F_MSY it is 0 by definition.
+            rows = rows.drop("p_overfishing", strict=False)
+        blocks.append(Table(f"projection_{name}", caption, _shown(rows.drop("scenario"), units)))
     blocks += [
         Heading("Catch limits"),
         Paragraph(_advice_methods(settings, summary)),
+        Figure(
+            "catch_limits",
+            f"Catch limits by year ({units['yield']}).",
+            "A line for the OFL, and one for each ABC.",
+            partial(FIGURES["advice"], tables, units),
+        ),
         Table("catch_limits", "Catch limits by year.", _shown(tables["advice"], units)),
     ]
     if tables["constant_catch"].height:
-        caption = "Constant catches: the means of the limits over their first years."
+        caption = "Constant catches: the means of each limit, and of each scenario in the base run."
         blocks.append(Table("constant_catch", caption, _shown(tables["constant_catch"], units)))
     return Section("Projections and catch advice", blocks)
-
-
-def _withheld(rows: pl.DataFrame, settings: ForecastSettings, results: Results) -> pl.DataFrame:
-    """A mean of recent landings, less the public ones, would give away a confidential one."""
-    first = results.package.stock.years[1] - settings.interim.recent_years + 1
-    recent = results.package["removals"].filter(pl.col("year") >= first, quantity="landings")
-    if not recent["confidential"].any():
-        return rows
-    amounts = pl.col(f"^({'|'.join(AMOUNTS)}).*$")
-    return rows.with_columns(pl.when(~pl.col("interim")).then(amounts))
 
 
 def _shown(rows: pl.DataFrame, units: dict[str, str]) -> pl.DataFrame:
     headings = {
         "limit": "Limit",
         "p_star": "P*",
+        "scenario": "Scenario",
         "year": "Year",
         "first_year": "First year",
         "last_year": "Last year",
@@ -80,6 +79,8 @@ def _shown(rows: pl.DataFrame, units: dict[str, str]) -> pl.DataFrame:
         "discarded_fish": "Dead discards (fish)",
         "f": "F",
         "ssb": f"SSB ({units['ssb']})",
+        "landings_median": f"Median landings ({units['yield']})",
+        "ssb_median": f"Median SSB ({units['ssb']})",
         "ofl_cv": "CV of OFL",
         "p_overfishing": "P(overfishing)",
         "p_overfished": "P(overfished)",
@@ -114,7 +115,7 @@ def _described(scenario: Scenario, units: dict[str, str]) -> str:
     match scenario:
         case AtReferenceF():
             share = "" if scenario.fraction == 1 else f"{100 * scenario.fraction:g}% of "
-            text = f"fishing at {share}{'F_MSY' if scenario.rule == 'f_msy' else 'current F'}"
+            text = f"fishing at {share}{'F at MSY' if scenario.rule == 'f_msy' else 'current F'}"
         case AtSpr():
             text = f"fishing at {100 * scenario.spr:g}% SPR"
         case AtF():
@@ -130,7 +131,7 @@ def _described(scenario: Scenario, units: dict[str, str]) -> str:
 
 def _advice_methods(settings: ForecastSettings, summary: dict[str, Any]) -> str:
     if summary["method"] == "ensemble":
-        limit = "its own F_MSY" if settings.advice.paired else "an F_MSY drawn from the ensemble"
+        limit = "its own F at MSY" if settings.advice.paired else "an F at MSY of any run"
         return (
             f"Each year's landings are those at which a replicate's F exceeds {limit} with "
             "probability P*, given the landings of the years before. The other amounts are "
@@ -138,6 +139,6 @@ def _advice_methods(settings: ForecastSettings, summary: dict[str, Any]) -> str:
         )
     source = "as set" if settings.advice.ofl_cv else "from the Hessian and future recruitment"
     return (
-        "The OFL is the base run's catch at F_MSY: landings and dead discards together. An ABC is "
-        f"the P* quantile of a normal distribution about it, with a CV {source}."
+        "The OFL is the base run's catch with F at MSY: landings and dead discards together. An "
+        f"ABC is the P* quantile of a normal distribution about it, with a CV {source}."
     )

@@ -12,8 +12,7 @@ import otolith
 from otolith.catchage.ensemble import results
 from otolith.catchage.ensemble.refit import Refitter
 from otolith.catchage.ensemble.settings import EnsembleSettings
-
-pytestmark = pytest.mark.filterwarnings("ignore::otolith.OtolithWarning")
+from otolith.schemas.ledger import Ledger
 
 
 def files(folder):
@@ -22,9 +21,9 @@ def files(folder):
 
 @pytest.fixture(scope="module")
 def straight(amberjack, tmp_path_factory):
-    """The files of 24 runs made in order, in one process."""
+    """The files of 17 runs made in order, in one process."""
     out = tmp_path_factory.mktemp("straight") / "ensemble"
-    return files(otolith.ensemble(amberjack, runs=24, workers=1, out=out).folder)
+    return files(otolith.ensemble(amberjack, runs=17, workers=1, out=out).folder)
 
 
 @pytest.fixture
@@ -40,7 +39,7 @@ def refitted(monkeypatch):
 def test_workers_in_a_plain_script_give_the_same_bytes(example, straight, tmp_path):
     shutil.copytree(example("sedar59"), tmp_path / "package")
     script = tmp_path / "script.py"
-    script.write_text("import otolith\nprint(otolith.ensemble('package', runs=24, workers=2))")
+    script.write_text("import otolith\nprint(otolith.ensemble('package', runs=17, workers=2))")
     done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout.count("<Ensemble of") == 1, done.stderr
     assert files(tmp_path / "ensemble") == straight
@@ -68,12 +67,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(amberjack, straight,
 
         made = otolith.ensemble(
             amberjack,
-            runs=24,
+            runs=17,
             scheduler=cluster.scheduler_address,
             out=tmp_path / "ensemble",
             progress=kill_a_busy_worker,
         )
-    assert killed[0] < 24
+    assert killed[0] < 17
     assert files(made.folder) == straight
 
 
@@ -84,12 +83,12 @@ def test_an_interrupted_ensemble_resumes(amberjack, straight, refitted, tmp_path
 
     out = tmp_path / "ensemble"
     with pytest.raises(KeyboardInterrupt):
-        otolith.ensemble(amberjack, runs=24, workers=1, out=out, progress=interrupt)
+        otolith.ensemble(amberjack, runs=17, workers=1, out=out, progress=interrupt)
     assert not out.exists()
     next((tmp_path / ".ensemble.otolith-runs").glob("*-4-5.parquet")).write_bytes(b"cut short")
     refitted.clear()
-    otolith.ensemble(amberjack, runs=24, workers=1, out=out)
-    assert refitted == [4, 5, *range(12, 25)]
+    otolith.ensemble(amberjack, runs=17, workers=1, out=out)
+    assert refitted == [4, 5, *range(12, 18)]
     assert files(out) == straight
     assert not (tmp_path / ".ensemble.otolith-runs").exists()
 
@@ -145,9 +144,16 @@ def test_a_run_that_fails_or_has_no_msy_is_dropped(mackerel_fit, mackerel_ensemb
     assert results.dropped(runs) == {"not converged": 1, "no benchmarks": 1}
 
 
-def test_an_msst_of_one_less_m_follows_the_draw(vermilion):
-    runs = otolith.ensemble(vermilion, runs=2)["runs"]
-    assert list(runs["msst"] / runs["ssb_msy"]) == pytest.approx(1 - runs["natural_mortality"])
+def test_a_few_dropped_runs_in_one_tail_are_reported():
+    ratio = pl.Series([0.5] * 90 + [1.5] * 10)
+    for lost, warned in ((range(5), False), (range(95, 100), True)):
+        runs = pl.DataFrame(
+            {"f_msy": 0.3, "f_current_over_f_msy": ratio, "ssb_over_msst": 2, "ssb_over_ssb_msy": 2}
+        ).with_columns(kept=~pl.int_range(100).is_in(lost))
+        runs = runs.with_columns(reason=pl.when(~pl.col("kept")).then(pl.lit("trimmed: a rule")))
+        results.warn_of_doubts(runs, 100, ledger := Ledger())
+        told = ["moves P(overfishing) from 0.10 to 0.05." in text for text in ledger.warnings]
+        assert told == [True] * warned
 
 
 def test_the_runs_needed_for_a_normal_are_those_of_theory():

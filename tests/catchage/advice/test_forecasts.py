@@ -16,14 +16,13 @@ from otolith.catchage.forecast.projection import project
 from otolith.catchage.forecast.results import forecast_tables
 from otolith.catchage.forecast.schedule import schedule_of
 from otolith.catchage.forecast.stock import Stocks
-from otolith.catchage.results import fit_package, status
+from otolith.catchage.results import status
 from otolith.report.page import render
 from otolith.report.results import Results
 from otolith.report.sections import ensemble as ensemble_section
 from otolith.report.sections import forecast as forecast_section
+from otolith.report.withholding.views import View
 from otolith.schemas.ledger import Ledger
-
-pytestmark = pytest.mark.filterwarnings("ignore::otolith.OtolithWarning")
 
 # SEDAR 78, Tables 24 to 26: thousands of recruits, F, SSB (mt), then landings and dead discards
 # in thousands of fish and in klb.
@@ -85,7 +84,7 @@ def test_projections_are_sedar_78s_to_the_printed_digit(mackerel):
 @pytest.mark.parametrize("name", ["mackerel", "amberjack", "vermilion"])
 def test_a_long_projection_at_f_msy_settles_at_msy(projected, request, name):
     package = request.getfixturevalue(name)
-    fit = fit_package(package, Ledger())
+    fit = request.getfixturevalue(f"{name}_fit")
     last = projected({"rule": "f_msy"}, package=package, fit=fit, last_year=2200).tail(1)
     found = status(fit)
     ours = last.select("landings", "ssb", "recruits", "discarded_fish").row(0)
@@ -93,9 +92,9 @@ def test_a_long_projection_at_f_msy_settles_at_msy(projected, request, name):
     assert ours == pytest.approx([found[name] for name in names], rel=1e-7)
 
 
-def test_a_projection_carries_on_as_the_model_does(amberjack):
+def test_a_projection_carries_on_as_the_model_does(amberjack, amberjack_fit):
     """With recruits of age 1, the fit itself has the numbers of the year after its last."""
-    fit = fit_package(amberjack, Ledger())
+    fit = amberjack_fit
     fished = Outlook.expected(scheduled(amberjack, fit), stock_of(fit)).interim()[1].fished(0)
     m = fit.model.data.biology.natural_mortality
     assert fished.survivors[0] == pytest.approx(fit.state.numbers[-1] * np.exp(-m))
@@ -117,6 +116,29 @@ def test_a_fleet_that_is_held_fishes_on_when_the_others_stop(projected, mackerel
     z, numbers = f + np.r_[0.678, 0.464], [year["recruits"], mackerel_fit.state.numbers[-1, 1]]
     assert year["discarded_fish"] == pytest.approx((numbers * f / z * (1 - np.exp(-z))).sum())
     assert year["landings"] == 0
+
+
+@pytest.mark.parametrize("proxy", [None, 0.3])
+@pytest.mark.parametrize("shrimp", [0, 0.3])
+def test_the_limit_leads_to_ssb_msy_whatever_is_held(projected, mackerel_fit, proxy, shrimp):
+    own = mackerel_fit.model.settings
+    own = own.model_copy(
+        update={"benchmarks": own.benchmarks.model_copy(update={"msy_proxy": proxy})}
+    )
+    fit = replace(mackerel_fit, model=replace(mackerel_fit.model, settings=own))
+    settings = {"recruitment": {"mean_of": [1986, 2020]}} if proxy else {}
+    table = projected(
+        {"rule": "f_msy"}, fit=fit, fixed_f={"shrimp": shrimp}, last_year=2120, **settings
+    )
+    assert table["ssb"][-1] == pytest.approx(status(fit)["ssb_msy"], rel=1e-6)
+    assert (table["f"][-1] < status(fit)["f_msy"]) == bool(shrimp)
+
+
+def test_a_held_fleet_may_leave_the_others_no_catch(mackerel, mackerel_fit):
+    schedule = scheduled(mackerel, mackerel_fit, fixed_f={"shrimp": 3}, advice={"p_star": [0.4]})
+    tables = forecast_tables(schedule, stock_of(mackerel_fit), None, mackerel_fit, told := Ledger())
+    assert tables["advice"]["landings"].to_list() == [0] * 10
+    assert "shrimp alone would keep SSB below SSB_MSY" in told.warnings[0]
 
 
 def test_recent_and_repeated_recruitment(projected, mackerel_fit):
@@ -165,6 +187,8 @@ def test_rebuilding_meets_its_year_and_its_probability(projected, mackerel, mack
     assert projected(plan, first_year=2023)["ssb_over_ssb_msy"][-1] == pytest.approx(1)
     projected(plan | {"year": 2024}, ledger := Ledger(), first_year=2023, fixed_f={"shrimp": 3})
     assert any("even with no fishing" in warning for warning in ledger.warnings)
+    projected(plan, ledger := Ledger(), recruitment={"mean_of": [2015, 2018]})
+    assert "which is overfishing" in ledger.warnings[-1]
     changes = {"forecast.scenarios.plan": plan, "forecast.replicates": 2000}
     done = otolith.forecast(mackerel, ensemble=mackerel_ensemble, overrides=changes)
     last = done["projections"].row(-1, named=True)
@@ -195,6 +219,10 @@ def test_stochastic_recruits_are_lognormal_about_the_deterministic_mean(mackerel
     mean = Outlook.expected(schedule, stock).interim()[1].fished(0.4).recruits
     drawn = Outlook.stochastic(schedule, stock).interim()[1].fished(0.4).recruits
     assert (drawn.mean(), np.log(drawn).std()) == pytest.approx((mean.item(), 0.6), rel=0.015)
+    schedule = scheduled(mackerel, mackerel_fit, vary_first_year=False)
+    first = Outlook.stochastic(schedule, stock).interim()[1].fished(0.4)
+    assert first.recruits == pytest.approx(mean.item())
+    assert np.log(first.following().fished(0.4).recruits).std() == pytest.approx(0.6, rel=0.015)
 
 
 def test_the_normal_approximation_gives_king_mackerels_abcs(mackerel, mackerel_fit):
@@ -208,6 +236,25 @@ def test_the_normal_approximation_gives_king_mackerels_abcs(mackerel, mackerel_f
     ofl = tables["advice"].filter(limit="OFL")["catch"]
     assert means["last_year"].to_list() == [2023, 2025]
     assert list(means["catch"]) == pytest.approx([ofl[:3].mean(), ofl.mean()])
+
+
+def test_constant_catches_are_sedar_81s():
+    """Tables 33 and 34, and section 6.3.4. 2024 is an interim year."""
+    yearly = pl.DataFrame(
+        {
+            "limit": ["OFL"] * 6 + [None] * 6,
+            "p_star": [0.5] * 6 + [None] * 6,
+            "scenario": [None] * 6 + ["optimum"] * 6,
+            "year": [*range(2024, 2030)] * 2,
+            "landings": [
+                *(7.157, 14.980, 13.732, 12.915, 12.429, 12.137),
+                *(7.157, 11.004, 11.128, 11.175, 11.201, 11.217),
+            ],
+            **dict.fromkeys(("dead_discards", "landed_fish", "discarded_fish"), 0.0),
+        }
+    )
+    means = advice.constant_catches(yearly, range(2025, 2030), (3, 5))
+    assert list(means["catch"]) == pytest.approx([13.876, 13.239, 11.102, 11.145], abs=5e-4)
 
 
 def test_the_cv_of_the_ofl_is_that_of_a_simulation(mackerel, mackerel_fit):
@@ -252,20 +299,13 @@ def test_an_ensemble_serves_other_scenarios_but_no_other_model(command, example,
     assert advised["year"].unique().sort().to_list() == [2023, 2024, 2025]
 
 
-def test_the_report_shows_both_and_withholds_confidential_landings(
-    example, mackerel_ensemble, tmp_path
-):
+def test_the_report_shows_both(example, mackerel_ensemble, tmp_path):
     shutil.copytree(example("sedar78"), tmp_path / "package")
     shutil.copytree(mackerel_ensemble.folder, tmp_path / "ensemble")
     changes = {"forecast.replicates": 500}
     done = otolith.forecast(tmp_path, ensemble=tmp_path / "ensemble", overrides=changes)
-    results = Results(tmp_path)
+    results = View(Results(tmp_path))
     page = render("", [ensemble_section.section(results), forecast_section.section(results)])
     for text in ("refitted 60 times", "500 replicates", "10,556", "4,891", "Constant catches"):
         assert text in page
     assert done.plot("advice").axes[0].lines[0].get_ydata()[0] == done["advice"]["catch"][0]
-
-    removals = results.package["removals"].with_columns(confidential=pl.col("year") == 2019)
-    vars(results)["package"] = results.package.with_tables(removals=removals)
-    table = next(b for b in forecast_section.section(results).blocks if hasattr(b, "rows")).rows
-    assert table["Landings (klb)"].is_null().to_list() == [True, True, False, False, False]

@@ -13,9 +13,9 @@ from otolith.schemas.ledger import Ledger
 STILL = {"resample": {"removals": False, "indices": False, "compositions": False}}
 
 
-def varied(package, settings):
+def varied(package, settings, ledger=None):
     package = package.with_settings({"ensemble": settings})
-    return variation_of(package, build_model(package, Ledger()), Ledger())
+    return variation_of(package, build_model(package, Ledger()), ledger or Ledger())
 
 
 @given(st.floats(0.001, 0.999))
@@ -86,6 +86,28 @@ def test_each_draw_changes_what_it_names_and_nothing_else(vermilion):
     assert ratio[streams, years] == pytest.approx(drawn["landings_multiplier_recreational_1947"])
 
 
+@pytest.mark.parametrize(
+    ("model", "level", "base"),
+    [
+        ({}, {}, 0.4),
+        ({}, {"base": 0.35}, 0.35),
+        ({"natural_mortality": [0.3] * 11}, {}, 0.3),
+        ({"benchmarks.natural_mortality": 0.35}, {}, 0.35),
+    ],
+)
+def test_a_drawn_m_is_set_against_the_models_own_if_it_has_one(mackerel, model, level, base):
+    package = mackerel.with_settings({f"model.{key}": value for key, value in model.items()})
+    variation = varied(package, {"natural_mortality": level | {"mean": 0.4, "bounds": [0.3, 0.5]}})
+    run, drawn = variation.run(1)
+    ratio = run.data.biology.natural_mortality / variation.base.data.biology.natural_mortality
+    assert ratio == pytest.approx(drawn["natural_mortality"] / base)
+
+
+def test_a_mean_m_that_cannot_stand_for_the_curve_is_reported(mackerel):
+    varied(mackerel, {"natural_mortality": {"mean": 0.2, "bounds": [0.1, 0.3]}}, ledger := Ledger())
+    assert "M is 0.339 to 0.678 by age, yet a draw of 0.2" in ledger.warnings[0]
+
+
 def test_charnovs_regression_bends_the_curve(amberjack):
     regression = {"intercept": {"mean": 0, "sd": 0.1}, "slope": {"mean": 1, "sd": 0.1}}
     model, drawn = varied(amberjack, {"natural_mortality": regression}).run(1)
@@ -108,6 +130,7 @@ def test_every_mistake_is_listed(mackerel):
         varied(
             mackerel,
             {
+                "natural_mortality": {"distribution": "uniform", "bounds": [0.3, 0.4]},
                 "steepness": {"mean": 0.75, "sd": 0.1},
                 "release_mortality": [share | {"fleets": ["shrimp"]}],
                 "q_trend": [share | {"indices": ["mrips"]}],
@@ -116,6 +139,7 @@ def test_every_mistake_is_listed(mackerel):
             },
         )
     for told in (
+        "ensemble.natural_mortality: add `base`",
         "ensemble.steepness: every draw must be between 0.2 and 1",
         "ensemble.release_mortality.1: shrimp has no live releases",
         'ensemble.q_trend.1: there is no index "mrips". Did you mean "mrip"?',
