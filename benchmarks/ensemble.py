@@ -16,8 +16,13 @@ import psutil
 from measure import Measured, otolith, show
 
 TABLE_22 = {"f_msy": (0.523, 0.111), "ssb_msy": (6410, 1122), "msy": (8351, 411)}
+TABLE_25 = {
+    "ssb_median": (4928, 4383, 3259, 4149, 4552),
+    "landings_median": (10450, 10441, 4909, 5440, 5996),
+    "p_rebuilt": (0.193, 0.124, 0.113, 0.181, 0.230),
+}
 P_STAR = 0.4
-COLD, PROFILED = 8, 50
+COLD, PROFILED = 20, 100
 
 
 def with_workers(*arguments: object) -> tuple[Measured, float]:
@@ -50,6 +55,11 @@ def against_the_report(folder: Path) -> None:
             show(f"{name}: {what}", found, f"{theirs} within {within:.0%}", met)
     show("P(overfishing)", f"{summary['p_overfishing']:.3f}", "report: 0.100")
     show("P(overfished)", f"{summary['p_overfished']:.3f}", "report: 0.074")
+    ahead = pl.read_csv(folder.parent / "forecast/projections.csv").filter(scenario="f_msy")
+    for name, published in TABLE_25.items():
+        gap = ahead[name] - pl.Series(published)
+        gap = 100 * (gap if name == "p_rebuilt" else gap / pl.Series(published))
+        show(f"At F_MSY, against Table 25 (%): {name}", ", ".join(f"{each:+.1f}" for each in gap))
 
 
 def within_the_refits(out: Path) -> None:
@@ -94,6 +104,8 @@ def within_the_refits(out: Path) -> None:
     clock(refit, "descend", "  quasi-Newton steps")
     clock(refit, "is_surely_convex", "  proving the Hessian positive definite")
     clock(refit, "estimate", "  Newton steps, where those fail")
+    clock(refit, "outcome", "  keeping the stock")
+    clock(refit.Objective, "__call__", "  (within all these, gradients of the model)")
     refitter.refits(range(1, PROFILED + 1))
     for what, seconds in sorted(spent.items(), key=lambda part: -part[1]):
         show(what, f"{1000 * seconds / PROFILED:.1f} ms CPU")
@@ -114,21 +126,25 @@ def p_star_on_fresh_draws(out: Path) -> None:
 
     package, kept = read_package(out), read_ensemble(out / "ensemble")[1].filter("kept")
     model = build_model(package, Ledger())
-    first, fresh = (
-        Outlook.stochastic(
-            schedule_of(package.with_settings({"forecast.seed": half}), model),
-            stocks_of(kept.gather_every(2, half)),
+
+    def outlook(half: int, paired: bool = True) -> Outlook:
+        changed = package.with_settings({"forecast.seed": half, "forecast.advice.paired": paired})
+        return Outlook.stochastic(
+            schedule_of(changed, model), stocks_of(kept.gather_every(2, half))
         )
-        for half in (0, 1)
-    )
-    catches = dict(by_ensemble(first, P_STAR).select("year", "landings").rows())
-    years = project(fresh.interim()[1], lambda year: year.landing(catches[year.year]), max(catches))
-    chances = np.array([np.mean(year.f > year.opening.conditions.f_msy) for year in years])
+
+    def chances(paired: bool) -> list[float]:
+        catch = dict(by_ensemble(outlook(0, paired), P_STAR).select("year", "landings").rows())
+        years = project(outlook(1).interim()[1], lambda y: y.landing(catch[y.year]), max(catch))
+        return [round(float(np.mean(y.f > y.opening.conditions.f_msy)), 3) for y in years]
+
     within = 3 * (4 * P_STAR * (1 - P_STAR) / kept.height) ** 0.5  # SEs of a difference of halves
-    found, met = ", ".join(f"{p:.3f}" for p in chances), bool(max(abs(chances - P_STAR)) < within)
+    found = chances(paired=True)
+    met = all(abs(chance - P_STAR) < within for chance in found)
     show(
         "P(overfishing) at the P* catch, on fresh runs", found, f"{P_STAR} within {within:.3f}", met
     )
+    show("  the same, with advice.paired = false", chances(paired=False))
 
 
 def main(runs: int) -> None:
@@ -139,6 +155,7 @@ def main(runs: int) -> None:
         made, gb = with_workers("ensemble", out, "--runs", runs, "--workers", 2)
         took = f"{made.seconds:.1f} s ({made.cpu_seconds:.0f} s CPU)"
         show(f"{runs:,} runs on two workers", took, "300 s for 4,000", made.seconds < 0.075 * runs)
+        show("  the aim", f"{made.seconds * 4000 / runs:.0f} s for 4,000", "toward 60 s")
         show("Memory of all the processes", f"{gb:.2f} GB", "3 GB", gb < 3)
         projected = otolith("forecast", out, "--ensemble", out / "ensemble")
         what = "20,000 projections: 3 scenarios, OFL and ABC"
