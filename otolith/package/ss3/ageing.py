@@ -117,6 +117,8 @@ def place_definitions(
             matches = [_alike(definition, each) for each in known]
             numbers[name], unchanged = [*matches, True].index(True) + 1, any(matches)
         if not unchanged:
+            if numbers[name] <= len(known):
+                notes.changed.add(f"ageing_error/{name}", "replaces the file's of that number.")
             _put(file, numbers[name], definition)
     return numbers
 

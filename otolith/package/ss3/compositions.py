@@ -14,15 +14,14 @@ from otolith.package.bins import (
     positions,
     samples,
 )
-from otolith.package.ss3.codes import PARTITIONS, SEXES, key_of
+from otolith.package.ss3.codes import PARTITIONS, SEXES, Key, key_of
 from otolith.package.ss3.datafile import COLUMNS
 from otolith.package.ss3.observations import Observations
 
 _COMPRESS = COLUMNS["length_settings"].index("compress_bins")
 
-Ageing = Callable[[str | None, int], int]
-"""The number of a definition of ageing error, from its name and the fleet's number."""
-
+Ageing = Callable[[str | None, Key], int]
+"""The number of a definition of ageing error, from its name and the composition's key."""
 
 _COLUMN = {"length_comps": "length", "age_comps": "age", "age_at_length": "age"}
 
@@ -36,7 +35,7 @@ def add_compositions(to: Observations, ageing: Ageing) -> None:
             for sample, vector in _vectors(to, table, rows.filter(fleet=name), own, series):
                 row: list[float] = [SEXES[sample["sex"]], PARTITIONS[sample["partition"]]]
                 if _COLUMN[table] == "age":
-                    row.append(ageing(sample["ageing_error"], fleet))
+                    row.append(ageing(sample["ageing_error"], key_of(table, sample, fleet)))
                     row += _length_range(to, sample, length_edges, series)
                 to.add(table, sample, fleet, [*row, sample["n_input"], *vector], series)
 

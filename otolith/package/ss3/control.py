@@ -6,6 +6,8 @@ from functools import partial
 from otolith.package.notes import Notes
 from otolith.package.ss3.datafile import EQUILIBRIUM, DataFile
 
+_RETENTION = "retention and discard mortality"
+
 
 def _fleets_with(
     file: DataFile, part: str, test: Callable[[tuple[float, ...]], bool] = lambda row: row[0] > 0
@@ -27,7 +29,12 @@ def _needs(file: DataFile) -> dict[str, set[str]]:
     needs = {
         "lines of size and age selectivity": set(file.names),
         "a catchability line for its index": _fleets_with(file, "index"),
-        "retention and discard mortality": retention - bycatch,
+        _RETENTION: retention - bycatch,
+    }
+    needs["parameters of tag reporting"] = {
+        name
+        for n, name in enumerate(file.names, start=1)
+        if file.number("tag_switch") and file.fleet(n, "type") < 3
     }
     for season in range(file.number("seasons") + 1):
         needs[f"an initial F for its equilibrium catch in season {season}"] = _fleets_with(
@@ -39,7 +46,9 @@ def _needs(file: DataFile) -> dict[str, set[str]]:
 def list_control_changes(old: DataFile, new: DataFile, notes: Notes) -> None:
     before = _needs(old)
     for need, fleets in _needs(new).items():
-        for verb, changed in (("add", fleets - before[need]), ("remove", before[need] - fleets)):
+        # A fleet still discards when its data on them are gone.
+        spare = set() if need == _RETENTION else before[need] - fleets
+        for verb, changed in (("add", fleets - before[need]), ("remove", spare)):
             if names := [name for name in new.names if name in changed]:
                 notes.to_do.add(", ".join(names), f"{verb} {need}.")
     if not old.names:
@@ -56,3 +65,9 @@ def list_control_changes(old: DataFile, new: DataFile, notes: Notes) -> None:
             "adjustment and time blocks, those in forecast.ss and wtatage.ss, and do not start "
             "from the old .par file.",
         )
+        text = "it has no value, which SS3 takes as 0. Add them to the data file."
+        rows = [row.values for row in new.parts["environment"]]
+        for series in sorted({row[1] for row in rows}):
+            known = {row[0] for row in rows if row[1] == series}
+            if lacking := set(new.years) - set(old.years) - known:
+                notes.to_do.add(f"environmental series {series:g}", text, *lacking)

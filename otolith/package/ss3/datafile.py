@@ -10,6 +10,8 @@ from otolith.schemas.errors import DataError
 
 END = -9999
 EQUILIBRIUM = -999
+INSTANT = 1000
+"""Added to a month, it makes a fishery's sample one of that moment, and not of its season."""
 
 _OBSERVED = ("year", "month", "fleet")
 _SAMPLED = (*_OBSERVED, "sex", "partition")
@@ -140,7 +142,7 @@ class _Sections(Reader):
         fleets = self.file.number("fleet_count")
         tests: dict[str, Callable[[float], bool]] = {
             "year": lambda year: year.is_integer() and abs(year) < -END,
-            "month": lambda month: abs(month) % 1000 < 13,
+            "month": lambda month: abs(month) % INSTANT < 13,
             "season": lambda season: season in range(13),
             "fleet": lambda fleet: fleet.is_integer() and 1 <= abs(fleet) <= fleets,
             "sex": lambda sex: sex in range(4),

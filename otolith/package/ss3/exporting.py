@@ -14,9 +14,10 @@ from otolith.package.ss3.ageing import exact_number, place_definitions
 from otolith.package.ss3.codes import Key, Series
 from otolith.package.ss3.compositions import Ageing, add_compositions
 from otolith.package.ss3.control import list_control_changes
-from otolith.package.ss3.datafile import COLUMNS, END, DataFile, parse
+from otolith.package.ss3.datafile import COLUMNS, END, INSTANT, DataFile, parse
 from otolith.package.ss3.importing import Imported, season_of, to_package
 from otolith.package.ss3.observations import Observations, add_indices, add_removals
+from otolith.package.ss3.relabelling import list_relabelled
 from otolith.package.targets import Ss3Settings, target_settings
 
 _SECTIONS = ("catch", "index", "discard", "length_comp", "age_comp")
@@ -24,6 +25,7 @@ _HELD = {
     **dict.fromkeys(("fleets", "length_comps", "age_comps", "age_at_length", "periods"), ()),
     **dict.fromkeys(("removals", "indices", "ageing_error"), ("se",)),
 }
+_AGEING = COLUMNS["age_comp"].index("ageing_error")
 _MOST_AGE_ROWS = 150
 _PLACEHOLDER = (0.001, 0.1)  # a catch and its error
 
@@ -39,11 +41,12 @@ def ss3_file(package: Package, existing: DataFile | None, notes: Notes) -> DataF
 
     numbers = {name: n for n, name in enumerate(old.names, start=1)}
     before = Observations(imported.package, old.copy(), frame.Numbering(numbers, numbers), Notes())
-    _observe(before, None, lambda name, _: int(name) if name else exact_number(old))
+    _observe(before, Ss3Settings(), lambda name, _: int(name) if name else exact_number(old))
     after = Observations(package, file, numbering, notes)
-    _observe(after, settings.missing_cv, _ageing(package, file, imported, notes))
+    _observe(after, settings, _ageing(package, file, imported, notes))
     notes.raise_refusals()
 
+    list_relabelled(before, after)
     dropped = _dropped(imported, before, after)
     for section in _SECTIONS:
         _merge(section, imported, before, after, dropped)
@@ -57,27 +60,37 @@ def ss3_file(package: Package, existing: DataFile | None, notes: Notes) -> DataF
     return file
 
 
-def _observe(to: Observations, missing_cv: float | None, ageing: Ageing) -> None:
-    add_removals(to, missing_cv)
+def _observe(to: Observations, settings: Ss3Settings, ageing: Ageing) -> None:
+    add_removals(to, settings)
     add_indices(to)
     add_compositions(to, ageing)
 
 
 def _ageing(package: Package, file: DataFile, imported: Imported, notes: Notes) -> Ageing:
-    """A package that says nothing of ageing error leaves each fleet the one that it had."""
+    """A package that says nothing of ageing error leaves each sample the one that it had."""
     table, known = package["ageing_error"], imported.package["ageing_error"]
     if table.height and not file.number("age_bin_count"):
         notes.left_out.add("ageing_error", "SS3 has a place for it only beside age compositions.")
     numbers = place_definitions(table, file, known, notes) if file.number("age_bin_count") else {}
-    rows = (row.values for row in file.parts["age_comp"] if row.values[0] > 0)
-    used = {abs(row[2]): int(row[5]) for row in rows} if known.height and not table.height else {}
+    used = {
+        key: int(file.parts["age_comp"][place[0]].values[_AGEING])
+        for key, place in imported.places.items()
+        if key.series.section == "age_comp" and known.height and not table.height
+    }
 
-    def number(name: str | None, fleet: int) -> int:
-        if name is None and fleet in used:
-            text = f"the package has no ageing error, so the file's number {used[fleet]} is used."
-            notes.changed.add(f"ages of {file.names[fleet - 1]}", text)
-            return used[fleet]
-        return exact_number(file) if name is None else numbers[name]
+    def number(name: str | None, key: Key) -> int:
+        if name is not None:
+            return numbers[name]
+        fleets = [other for other in used if other.series.fleet == key.series.fleet]
+        if not fleets:
+            return exact_number(file)
+        # A new sample takes that of the nearest year of its series, or else of its fleet.
+        like = min(fleets, key=lambda k: (k.series != key.series, abs(k.year - key.year), k != key))
+        series = key.series.named(file.names)
+        notes.changed.add(series, "the package has no ageing error, so the file's is kept.")
+        if like.year != key.year:
+            notes.to_do.add(series, f"given ageing error {used[like]}. Review that.", key.year)
+        return used[like]
 
     return number
 
@@ -145,11 +158,6 @@ def _set_formats(before: Observations, after: Observations) -> None:
         was, rows = before.formats.get((section, fleet)), file.parts[f"{section}_settings"]
         if was == (unit, error):
             continue
-        if was:
-            text = (
-                f"its codes of unit and error go from {was[0]:g} {was[1]:g} to {unit:g} {error:g}."
-            )
-            after.notes.changed.add(f"{section} of {file.names[fleet - 1]}", text)
         fleets = [n if section == "index" else row.values[0] for n, row in enumerate(rows, start=1)]
         if fleet in fleets:
             row = rows[at := fleets.index(fleet)]
@@ -168,7 +176,7 @@ def _add_placeholders(file: DataFile, changed: set[int], notes: Notes) -> None:
     for year, month, sign in sorted(
         {row.values[:3] for part in ("discard", "index") for row in file.parts[part]}
     ):
-        fleet, season = abs(int(sign)), season_of(abs(month) % 1000, months)
+        fleet, season = abs(int(sign)), season_of(abs(month) % INSTANT, months)
         bycatch = fleet in changed and file.fleet(fleet, "type") == codes.KINDS["bycatch"]
         if bycatch and year in file.years and not caught & {(year, s, fleet) for s in (0, season)}:
             caught.add((year, season, fleet))

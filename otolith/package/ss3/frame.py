@@ -140,7 +140,9 @@ def number_fleets(
     number = {name.lower(): n for n, name in enumerate(file.names, start=1)}
     for table, given in (("fleets", names), ("indices", homes)):
         for owner, name in given.items():
-            if (written := file.names[number[name.lower()] - 1]) != owner:
+            written = file.names[number[name.lower()] - 1]
+            with_its_fleet = table == "indices" and names.get(owner) == name
+            if written.lower() != owner.lower() and not with_its_fleet:
                 notes.changed.add(f"{table}/{owner}", f"written under the fleet {written}.")
     return Numbering(
         *({k: number[v.lower()] for k, v in given.items()} for given in (names, homes))

@@ -17,7 +17,7 @@ from otolith.package.notes import Notes
 from otolith.package.ss3 import codes
 from otolith.package.ss3.ageing import ageing_table, definitions, is_exact
 from otolith.package.ss3.codes import Key, key_of, word_for
-from otolith.package.ss3.datafile import COLUMNS, EQUILIBRIUM, DataFile
+from otolith.package.ss3.datafile import COLUMNS, EQUILIBRIUM, INSTANT, DataFile
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.tables import TABLES
 from otolith.schemas.units import cv_from_log_se
@@ -114,7 +114,7 @@ def season_of(month: float, season_months: list[float]) -> int:
 
 
 def _month(row: Row) -> float:
-    return round(abs(row.values[1]) % 1000, 9)
+    return round(abs(row.values[1]) % INSTANT, 9)
 
 
 def _cv(log_se: float) -> float:

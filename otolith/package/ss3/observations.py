@@ -1,6 +1,9 @@
 """A package's observations as the rows of a data file, in SS3's units and error scales."""
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import polars as pl
 
@@ -9,9 +12,10 @@ from otolith.package.contents import Package, series_name
 from otolith.package.notes import Notes
 from otolith.package.ss3 import codes
 from otolith.package.ss3.codes import Key, Series, key_of, word_for
-from otolith.package.ss3.datafile import COLUMNS, EQUILIBRIUM, DataFile
+from otolith.package.ss3.datafile import COLUMNS, EQUILIBRIUM, INSTANT, DataFile
 from otolith.package.ss3.frame import Numbering
 from otolith.package.ss3.importing import season_of
+from otolith.package.targets import Ss3Settings
 from otolith.schemas.units import dimension, factor, log_se
 
 
@@ -39,15 +43,30 @@ class Observations:
         if record["period"] is None:
             if year not in self.file.years:
                 self.notes.changed.add(series, "outside the model's years, so not fitted.", year)
-            self.rows[key] = [row]
+            self.rows[key] = self._timed([row], key.series)
         elif record["use"]:
             owner = record["index" if table == "indices" else "fleet"]
             times = self.package["periods"].filter(
                 pl.col("weight") > 0, series=series_name(table, owner), period=record["period"]
             )
-            self.rows[key] = self._super_period(row, times, key.series.section, series)
+            rows = self._super_period(row, times, key.series.section, series)
+            self.rows[key] = self._timed(rows, key.series)
         else:
             self.notes.left_out.add(series, "SS3 cannot show a super-period unfitted.", year)
+
+    @cached_property
+    def _at_an_instant(self) -> set[tuple[str, int]]:
+        """Where the file adds 1000 to each month, to sample a fishery as if it were a survey."""
+        months: dict[tuple[str, int], list[float]] = defaultdict(list)
+        for section in ("index", "length_comp", "age_comp"):
+            for year, month, fleet, *_ in (row.values for row in self.file.parts[section]):
+                months[section, abs(int(fleet))] += [abs(month)] * (year > 0)
+        return {where for where, each in months.items() if min(each, default=0) > INSTANT}
+
+    def _timed(self, rows: list[list[float]], series: Series) -> list[list[float]]:
+        for row in rows if series[:2] in self._at_an_instant else ():
+            row[1] += math.copysign(INSTANT, row[1])
+        return rows
 
     def _super_period(
         self, row: list[float], times: pl.DataFrame, section: str, series: str
@@ -88,8 +107,8 @@ class Observations:
             self.notes.left_out.add(series, f"not in use, and {problem}.", record["year"])
 
 
-def add_removals(to: Observations, missing_cv: float | None) -> None:
-    removals = to.package["removals"]
+def add_removals(to: Observations, settings: Ss3Settings) -> None:
+    removals, missing_cv = to.package["removals"], settings.missing_cv
     for record in removals.iter_rows(named=True):
         series, year = f"removals/{record['fleet']}/{record['quantity']}", record["year"]
         to.given.add(key_of("removals", record, to.numbering.fleets[record["fleet"]]).series)
@@ -110,6 +129,9 @@ def add_removals(to: Observations, missing_cv: float | None) -> None:
         elif quantities == ["dead_discards"]:
             text = "these are dead already: the fleet's discard mortality must be 1."
             to.notes.to_do.add(f"removals/{fleet}/dead_discards", text)
+        elif fleet in settings.dead_discards:
+            text = "these are all releases, and ss3.dead_discards says that SS3 takes them as dead."
+            to.notes.refused.add(f"removals/{fleet}/discards", f"{text} Give the dead ones.")
 
 
 _NO_CV = ("SS3 needs a CV above 0", "Give one, or add --set ss3.missing_cv=0.05 or the like.")

@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 
 import otolith
+from otolith.package.notes import Notes
 from otolith.package.ss3.datafile import COLUMNS, parse, read_data_file
+from otolith.package.ss3.exporting import ss3_file
 from otolith.schemas.errors import DataError
 
 MODELS = {
@@ -61,7 +63,7 @@ def test_import_then_export_into_gives_the_same_tokens(reference, model, tmp_pat
     otolith.import_model(path, source="ss3", out=tmp_path / "package")
     done = otolith.export(tmp_path / "package", to="ss3", into=path, out=tmp_path / "new.dat")
     assert tokens(done.path) == tokens(path)
-    assert done.to_do == done.left_out == ()
+    assert done.to_do == done.left_out == []
     assert (b"\r\n" in done.path.read_bytes()) == (b"\r\n" in path.read_bytes())
     assert not re.search(rb"^[^#\n]*[^\s#]#", done.path.read_bytes(), re.M)
 
@@ -75,6 +77,29 @@ def test_after_one_table_is_edited_only_its_numbers_differ(reference, tmp_path):
     pairs = zip(tokens(path), tokens(done.path), strict=True)
     assert [(old, new) for old, new in pairs if old != new] == [(b"1.99", b"2.5")]
     assert "removals.csv has been edited" in done.warnings[0]
+
+
+@pytest.mark.parametrize("model", ["gulf_vermilion_snapper", "sedar84_sttj_yellowtail"])
+def test_rows_written_afresh_are_those_that_the_authors_wrote(reference, model):
+    """An unchanged row keeps its own text, so only an emptied file tries the conversions."""
+    path = path_of(reference, model)
+    old = read_data_file(path)
+    emptied, sections = old.copy(), ("catch", "index", "discard", "length_comp", "age_comp")
+    emptied.parts |= {section: [] for section in sections}
+    new = ss3_file(imported(path), emptied, Notes())
+
+    def as_fitted(file, section):
+        width, rows = len(COLUMNS[section]), []
+        for values in (np.array(row.values) for row in file.parts[section]):
+            dummy = values[2] < 0 and section in ("discard", "length_comp")
+            if section == "catch" and file.fleet(int(values[2]), "type") == 2:
+                continue  # tokens, which are not fitted
+            shares = values[width:] / (values[width:].sum() or 1)
+            rows.append([*values[:3], values[width - 1]] if dummy else [*values[:width], *shares])
+        return sorted(rows)
+
+    for section in sections:
+        assert as_fitted(new, section) == [pytest.approx(row) for row in as_fitted(old, section)]
 
 
 def test_an_edited_composition_of_counts_is_rewritten_whole(reference, tmp_path):

@@ -234,6 +234,57 @@ def test_a_renamed_fleet_is_never_added_beside_itself(existing):
     assert "hook: add lines of size and age selectivity" in notes
 
 
+def test_an_update_says_where_it_changes_what_a_series_is(existing):
+    lengths = sample("length", {200: 0.5, 240: 0.5}, partition="retained", month=3)
+    index = INDEX | {"month": 10, "basis": "weight"}
+    _, notes = written(package(indices=[index], length_comps=lengths), existing)
+    assert [line for line in notes.split("\n") if " is now " in line] == [
+        "index of trawl, 2001: its month is now 10. It was 7.",
+        "index of trawl, 2001: its unit is now weight. It was numbers.",
+        "lengths of line, 2001: its partition is now retained. It was all.",
+    ]
+
+
+def test_a_fishery_sampled_at_an_instant_stays_so(existing):
+    instant = parse(existing.text().replace("2001 7 1 0 0", "2001 1007 1 0 0"), "data.ss")
+    lengths = [row for y in (2001, 2002) for row in sample("length", {200: 1, 240: 0}, year=y)]
+    file, _ = written(package(length_comps=lengths), instant)
+    assert [row.values[1] for row in file.parts["length_comp"]] == [1007, 1007]
+
+
+def test_each_year_keeps_its_own_ageing_error_if_the_package_has_none():
+    def ages(names):
+        shares = {1: 0.5, 2: 0.5}
+        return [r for y, n in names.items() for r in sample("age", shares, year=y, ageing_error=n)]
+
+    errors = [
+        {"definition": name, "true_age": age, "read_age": read, "probability": 0.5, "sd": sd}
+        for name, sd in (("1", 0.3), ("2", 0.6))
+        for age in (1, 2)
+        for read in (1, 2)
+    ]
+    old, _ = written(package(age_comps=ages({2001: "1", 2002: "2"}), ageing_error=errors))
+    file, notes = written(package(age_comps=ages(dict.fromkeys((2001, 2002, 2003)))), old)
+    assert [row.values[5] for row in file.parts["age_comp"]] == [1, 2, 2]
+    assert "ages of line, 2003: given ageing error 2" in notes
+
+
+def test_releases_never_go_where_the_model_takes_them_as_dead():
+    removals = [CATCH, CATCH | {"quantity": "discards"}]
+    with pytest.raises(DataError, match="takes them as dead"):
+        written(package(removals=removals, ss3={"dead_discards": ["line"]}))
+
+
+def test_new_years_and_fleets_name_what_the_other_sections_need(existing):
+    text = existing.text().replace("0 # environmental series", "1\n2003 1 0.5\n-9999 0 0")
+    old = parse(text.replace("0 # tags", "1 1 0 1 1\n1 1 2001 1 999 0 1 50"), "data.ss")
+    catch = [CATCH | {"year": year} for year in range(2001, 2005)]
+    new = package((2001, 2004), fleets=[*FLEETS, {"fleet": "net"}], removals=catch)
+    _, notes = written(new, old)
+    assert "environmental series 1, 2004: it has no value" in notes
+    assert "net: add parameters of tag reporting" in notes
+
+
 def test_finer_bins_are_merged_and_others_refused(existing):
     finer = sample("length", {200: 0.1, 220: 0.2, 240: 0.3, 260: 0.4})
     file, _ = written(package(length_comps=finer), existing)
