@@ -98,7 +98,7 @@ def bridge_tables(
         progress(done, max(total, 1))
 
     count(0)
-    first, last = fits(old), fits(new)
+    first, last = _end(fits, old, "old"), _end(fits, new, "new")
     steps = _in_turn(old, new, changes, fits, ledger, count)
     alone = {}
     for done, (name, (made, _)) in enumerate(steps.items(), start=len(changes)):
@@ -133,6 +133,14 @@ def bridge_tables(
             text = "The catch equivalency leaves forecast.interim.landings in the old currency."
             ledger.warn("interim", text)
     return tables, units
+
+
+def _end(fits: _Fits, package: Package, which: str) -> Outcome:
+    try:
+        return fits(package)
+    except OtolithError as error:
+        opening = f"A bridge needs both fits, and the {which} package cannot be fitted."
+        raise type(error)(opening, *error.problems) from None
 
 
 def _after(changes: Sequence[Change], package: Package) -> Package:

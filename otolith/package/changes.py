@@ -8,6 +8,8 @@ from typing import Any
 
 import polars as pl
 
+from otolith.package.bins import in_length_unit
+from otolith.package.comparable import same_to_a_model
 from otolith.package.contents import Package, series_name
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Key
@@ -38,7 +40,7 @@ class Change:
 
 
 def changes_between(old: Package, new: Package) -> list[Change]:
-    """Made in turn, these give the tables of `new`, and its settings for the model and forecast."""
+    """Made in turn, these give all that the model and the forecast take from `new`."""
     changes, current = [], old
     for change in _candidates(old, new):
         changed = change.apply(current)
@@ -52,7 +54,9 @@ def completed(old: Package, new: Package, ledger: Ledger) -> Package:
     """An imported package has no model and no sizes at age, so it borrows those of `new`."""
     if "model" not in old.settings:
         ledger.warn("no model", "The old package has no [model], so it takes the new one's.")
-        old = _new_settings(new, [(name,) for name in _SECTIONS], old)
+        has = {"fleets": set(old["fleets"]["fleet"]), "indices": set(old["indices"]["index"])}
+        keys = [k for k in _leaves(new) if k[0] != "model" or k[1] not in has or k[2] in has[k[1]]]
+        old = _new_settings(new, keys, _in_lengths_of(new, old))
     own, theirs = old["life_history"], new["life_history"]
     if own["weight_kg"].count() or (own.height and old.stock.ages != new.stock.ages):
         return old
@@ -67,17 +71,28 @@ def completed(old: Package, new: Package, ledger: Ledger) -> Package:
     return _new_settings(new, [("stock", "ages")], old).with_tables(life_history=filled)
 
 
-def _alike(first: Package, second: Package) -> bool:
-    def same(one: pl.DataFrame, other: pl.DataFrame) -> bool:
-        return one.sort(pl.all()).equals(other.sort(pl.all()))
+def _in_lengths_of(new: Package, old: Package) -> Package:
+    """The new model's settings, such as a size limit, are in the new package's unit."""
+    if not (unit := new.stock.length_unit):
+        return old
+    tables = {name: in_length_unit(old, name, unit) for name in old.tables}
+    keys: list[Key] = [("stock", "length_unit"), ("stock", "length_type")]
+    return _with(_new_settings(new, keys[: 1 if old.stock.length_type else 2], old), **tables)
 
-    tables = all(same(table, second[name]) for name, table in first.tables.items())
-    return tables and _leaves(first) == _leaves(second) and first.stock == second.stock
+
+def _alike(first: Package, second: Package) -> bool:
+    """Whether a model would be given the same."""
+    return (
+        _leaves(first) == _leaves(second)
+        and first.stock == second.stock
+        and all(first[n] is second[n] or same_to_a_model(first, second, n) for n in first.tables)
+    )
 
 
 def _candidates(old: Package, new: Package) -> Iterator[Change]:
     if frame := [key for key in _FRAME if getattr(old.stock, key) != getattr(new.stock, key)]:
-        yield Change(listing(f"stock.{key}" for key in frame), partial(_new_frame, new))
+        name = listing(f"stock.{key}" for key in frame)
+        yield Change(f"{name}, with all samples and life history", partial(_new_frame, new))
     before, after = (set(package["fleets"]["fleet"]) for package in (old, new))
     parts = [
         f"{verb} {listing(sorted(some))}"
@@ -139,7 +154,7 @@ def _currencies(old: Package, new: Package, series: Series) -> tuple[str, str] |
     if series[0] != "removals":
         return None
     rows = [package["removals"].filter(_rows(series)) for package in (old, new)]
-    was, now = (listing(each["currency"].drop_nulls().unique().sort()) for each in rows)
+    was, now = (listing(each["currency"].fill_null("unstated").unique().sort()) for each in rows)
     return (was, now) if was != now and all(each.height for each in rows) else None
 
 
@@ -274,8 +289,14 @@ def _new_years(new: Package, package: Package) -> Package:
 
 def _joined_on(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
     """The new series on the old one's scale, where the two would otherwise not join up."""
-    if "value" not in old or new.is_empty():
+    if new.is_empty():
         return new
+    if "value" not in old:
+        # A fleet has one set of bins. If that changes, its new years wait for its own step.
+        edges = "age" if "age" in old else "length"
+        if "age" in old:
+            new = new.with_columns(ageing_error=pl.lit(old["ageing_error"][-1], pl.String))
+        return new if set(old[edges]) == set(new[edges]) else new.clear()
     labels = [c for c in ("unit", "currency", "quantity", "basis", "fleet") if c in old]
     was, now = (rows.select(labels).row(-1, named=True) for rows in (old, new))
     if "index" not in old and was == now:

@@ -1,12 +1,17 @@
 """Two versions of a table on a common footing, so that only real changes show."""
 
+import numpy as np
 import polars as pl
 
 from otolith.package.bins import in_length_unit
 from otolith.package.contents import Package
+from otolith.schemas.tables import TABLES
 from otolith.schemas.units import dimension, factor
 
 _ALL_FLEETS = "(all fleets)"
+_REMARKS = ("n_fish", "n_trips", "confidential", "lower_bound")
+_YEARLY = ("fleet", "quantity", "year")
+_KNOWN_SUM = pl.when(pl.col("value").is_not_null().all()).then(pl.sum("value"))
 
 Pair = tuple[pl.DataFrame, pl.DataFrame]
 
@@ -17,10 +22,29 @@ def comparable(old: Package, new: Package, name: str) -> Pair:
     before, after = (_unnamed(name, in_length_unit(each, name, unit)) for each in (old, new))
     if name != "removals":
         return before, after
+    if old.stock.season_months != new.stock.season_months:
+        before, after = _by_year(before), _by_year(after)
     cell = ("fleet", "quantity", "year", "unit")
     wanted = {row[:3]: row[3] for row in after.select(cell).iter_rows()}
     units = [wanted.get(row[:3], row[3]) for row in before.select(cell).iter_rows()]
     return _with_totals(_converted(before, units), after)
+
+
+def same_to_a_model(old: Package, new: Package, name: str) -> bool:
+    """Whether a table is the same but for units, rounding, remarks and samples not in use."""
+    before, after = comparable(old, new, name)
+    if "proportion" in before:
+        before, after = (table.filter("use").drop("se") for table in (before, after))
+    idle = (*_REMARKS, *["month"] * (name == "removals"))
+    before, after = (t.drop(idle, strict=False).sort(TABLES[name].key) for t in (before, after))
+    if before.height != after.height:
+        return False
+    return all(
+        np.allclose(was, after[was.name], rtol=1e-9, atol=0, equal_nan=True)
+        if was.dtype.is_float()
+        else was.equals(after[was.name])
+        for was in before
+    )
 
 
 def _unnamed(name: str, table: pl.DataFrame) -> pl.DataFrame:
@@ -35,6 +59,16 @@ def _unnamed(name: str, table: pl.DataFrame) -> pl.DataFrame:
         period=pl.when(alone).then(pl.format("from {}", "first")).otherwise("period"),
         weight=pl.col("weight") / pl.sum("weight").over("series", "period"),
     ).drop("first")
+
+
+def _by_year(removals: pl.DataFrame) -> pl.DataFrame:
+    """Unlike seasons cannot be compared, but their sums can."""
+    whole = (pl.col("unit") != "fraction") & (pl.n_unique("unit").over(_YEARLY) == 1)
+    errors = pl.when(pl.len() == 1).then(pl.col("cv", "se", "month").first())
+    summed = removals.filter(whole).group_by(_YEARLY, maintain_order=True)
+    rest = pl.exclude("value", "cv", "se", "month").first()
+    years = summed.agg(rest, errors, value=_KNOWN_SUM).with_columns(season=1, replicate=1)
+    return pl.concat([years, removals.filter(~whole)], how="diagonal_relaxed")
 
 
 def _measure(unit: str) -> str:
@@ -69,8 +103,7 @@ def _with_totals(old: pl.DataFrame, new: pl.DataFrame) -> Pair:
             continue
         labels = {"fleet": _ALL_FLEETS, "quantity": f"{quantity} in {measure}", "unit": unit}
         constants = pl.DataFrame([labels | {"season": 1, "replicate": 1}])
-        known = pl.when(pl.col("value").is_not_null().all()).then(pl.sum("value"))
         for part, other, tables in zip(parts, reversed(parts), (before, after), strict=True):
-            sums = part.join(other, on="year", how="semi").group_by("year").agg(value=known)
+            sums = part.join(other, on="year", how="semi").group_by("year").agg(value=_KNOWN_SUM)
             tables.append(sums.join(constants, how="cross"))
     return pl.concat(before, how="diagonal_relaxed"), pl.concat(after, how="diagonal_relaxed")

@@ -39,6 +39,9 @@ _DISTRIBUTIONS = {
     "ageing_error": ("read_age", "probability"),
 }
 
+_OPTIONAL = ("n_fish", "n_trips", "month")
+"""Remarks that a model's own file lacks. That one side does not state them is no change."""
+
 Cells = dict[tuple[Any, ...], Record]
 
 
@@ -46,7 +49,12 @@ def table_differences(old: Package, new: Package, threshold: float) -> Iterator[
     """Every removal and index value, and whatever else has changed."""
     for name in TABLES:
         before, after = comparable(old, new, name)
-        cells = [_cells(name, table) for table in (before, after)]
+        if name == "life_history" and before.height and after.height:
+            one_sided = _one_sided(before, after)
+            before, after = before.drop(one_sided), after.drop(one_sided)
+            for column, how in one_sided.items():
+                yield {"table": name, "series": column, "change": how, "flagged": True}
+        cells = _lined_up(name, _cells(name, before), _cells(name, after))
         bins = _common_bins(name, before, after)
         scales = _scales(*cells) if name == "indices" else {}
         for index, scale in scales.items():
@@ -67,6 +75,12 @@ def table_differences(old: Package, new: Package, threshold: float) -> Iterator[
                 yield place | values | change | {"unit": (now or was or {}).get("unit")}
 
 
+def _one_sided(old: pl.DataFrame, new: pl.DataFrame) -> dict[str, str]:
+    """Columns that only one table fills. Each is one change, and not one for every age."""
+    filled = {c: (old[c].count() > 0, new[c].count() > 0) for c in new.columns}
+    return {c: "added" if now else "removed" for c, (was, now) in filled.items() if was != now}
+
+
 def _order(*cells: Cells) -> Any:
     """Series in the order that the packages list them, and then by key."""
     rank = {owner: n for n, owner in enumerate(dict.fromkeys(k[0] for each in cells for k in each))}
@@ -81,6 +95,24 @@ def _cells(name: str, table: pl.DataFrame) -> Cells:
         per_bin = (*lists, "se")
         table = table.group_by(key, maintain_order=True).agg(*lists, pl.exclude(per_bin).first())
     return {tuple(row[c] for c in key): row for row in table.iter_rows(named=True)}
+
+
+def _lined_up(name: str, old: Cells, new: Cells) -> tuple[Cells, Cells]:
+    """An observation that only changed its month, or from all fish to retained, is one cell."""
+    if not {"month", "partition"} & set(TABLES[name].key):
+        return old, new
+    columns = [
+        c
+        for c in TABLES[name].key
+        if c not in ("month", "partition", *_DISTRIBUTIONS.get(name, ()))
+    ]
+    unmatched: dict[tuple[Any, ...], tuple[list[Any], list[Any]]] = defaultdict(lambda: ([], []))
+    for side, (own, other) in enumerate(((old, new), (new, old))):
+        for key in own.keys() - other.keys():
+            loosely = (*(own[key][c] for c in columns), own[key].get("partition") == "discarded")
+            unmatched[loosely][side].append(key)
+    moved = {was[0]: now[0] for was, now in unmatched.values() if len(was) == len(now) == 1}
+    return {moved.get(key, key): row for key, row in old.items()}, new
 
 
 def _place(name: str, row: Record) -> Record:
@@ -147,18 +179,18 @@ def _revisions(
     if lists:
         yield from _shift(old, new, *lists, bins=bins, threshold=threshold)
     for item in (column for column in new if column not in lists):
+        unstated = item in _OPTIONAL and None in (old[item], new[item])
         if item == "value":
             row = _row(item, old[item], new[item], threshold, scale) | {"unit": new.get("unit")}
+            row["note"] = None if scale == 1 else "net of scale"
             if old.get("unit") != new.get("unit"):
                 note = f"the old value is in {old['unit']}"
                 row |= {"change": "revised", "percent": None, "flagged": True, "note": note}
             yield row
-        elif item == "unit" or _equal(old[item], new[item]):
+        elif item == "unit" or unstated or _equal(old[item], new[item]):
             continue
-        elif float in (type(old[item]), type(new[item])):
-            row = _row(item, old[item], new[item], threshold)
-            optional = item in ("n_fish", "n_trips", "month") and None in (old[item], new[item])
-            yield row | {"flagged": False} if optional else row
+        elif item != "month" and float in (type(old[item]), type(new[item])):
+            yield _row(item, old[item], new[item], threshold)
         else:
             yield _worded(old[item], new[item]) | {"item": item, "change": "revised"}
 

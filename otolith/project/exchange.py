@@ -14,6 +14,7 @@ from otolith.package.publish import publishing
 from otolith.package.table_files import csv_bytes, workbook_bytes, write_file
 from otolith.package.targets import BamSettings, Ss3Settings, under_own_names
 from otolith.schemas.errors import OutputError, SettingsError
+from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, parse_settings, with_overrides
 from otolith.schemas.wording import listing, nearest
 
@@ -27,14 +28,16 @@ class Exchanged:
     """What an export or an import wrote, and how that differs from what it was given."""
 
     path: Path | None
+    """The file or folder that was written, if any."""
     package: Package
-    left_out: tuple[str, ...]
+    """The package that was exported or imported."""
+    left_out: list[str]
     """What the target cannot hold."""
-    changed: tuple[str, ...]
+    changed: list[str]
     """What was converted, renamed or kept from an existing file, beyond a change of units."""
-    to_do: tuple[str, ...]
+    to_do: list[str]
     """What to see to in the model itself, such as lines of an SS3 control file."""
-    warnings: tuple[str, ...]
+    warnings: list[str]
 
     def __repr__(self) -> str:
         counts = (
@@ -45,6 +48,13 @@ class Exchanged:
 
 def as_package(package: Package | PathName) -> Package:
     return package if isinstance(package, Package) else read_package(package)
+
+
+def said_aloud(*warnings: str | None) -> list[str]:
+    ledger = Ledger(aloud=True)
+    for warning in filter(None, warnings):
+        ledger.warn("package", warning)
+    return ledger.warnings
 
 
 def export(
@@ -175,7 +185,7 @@ def _check_call(flag: str, model: str, known: tuple[str, ...], tpl: PathName | N
 
 
 def _result(path: Path | None, package: Package, notes: Notes) -> Exchanged:
-    warnings = (*package.warnings, *[f"{path}: {CONFIDENTIAL}"] * package.confidential)
+    stamp = f"{path}: {CONFIDENTIAL}" if package.confidential else None
     lists = (notes.left_out, notes.changed, notes.to_do)
-    left_out, changed, to_do = (each.lines() for each in lists)
-    return Exchanged(path, package, left_out, changed, to_do, warnings)
+    left_out, changed, to_do = (list(each.lines()) for each in lists)
+    return Exchanged(path, package, left_out, changed, to_do, said_aloud(*package.warnings, stamp))

@@ -8,17 +8,30 @@ from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
+from otolith.report.blocks import Block, Cautions, Figure, Paragraph, Section, Table
 from otolith.report.numbers import number_text
-from otolith.report.style import GREY, INK, LIGHT, PALETTE, colours, panels, year_axis
+from otolith.report.style import GREY, INK, LIGHT, PALETTE, colours, panels, shortened, year_axis
+from otolith.schemas.wording import listing
 
 _PANELS = ("ssb_current", "msy", "f_current_over_f_msy", "ssb_over_ssb_msy", "ssb_msy", "ofl")
+_LABELS = {
+    **{"ssb_current": "SSB", "f_msy": "F_MSY", "ssb_msy": "SSB_MSY", "msy": "MSY", "ofl": "OFL"},
+    **{"f_current_over_f_msy": "F/F_MSY", "ssb_over_ssb_msy": "SSB/SSB_MSY"},
+    "ssb_over_msst": "SSB/MSST",
+}
 _UP, _DOWN = PALETTE[0], PALETTE[5]
 
 
-def waterfall(tables: Mapping[str, pl.DataFrame], headings: Mapping[str, str]) -> Drawing:
-    steps = tables["steps"]
-    names = list(map(_short, steps["change"]))
+def _headings(units: Mapping[str, str]) -> dict[str, str]:
+    return {
+        name: label if "F_" in label or "/" in label else f"{label} ({units[name]})"
+        for name, label in _LABELS.items()
+    }
+
+
+def waterfall(tables: Mapping[str, pl.DataFrame], units: Mapping[str, str]) -> Drawing:
+    steps, headings = tables["steps"], _headings(units)
+    names = [shortened(name, 46) for name in steps["change"]]
     figure, axes = panels(len(_PANELS), height=0.75 + 0.24 * (steps.height + 1), sharey=True)
     for each, quantity in zip(axes, _PANELS, strict=True):
         alone = tables["effects"].filter(quantity=quantity)["alone"].to_list()
@@ -34,10 +47,6 @@ def waterfall(tables: Mapping[str, pl.DataFrame], headings: Mapping[str, str]) -
     )
     figure.set_layout_engine("tight", rect=(0, 0.25 / figure.get_figheight(), 1, 1))
     return figure
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= 46 else f"{name[:43]}..."
 
 
 def _fall(axes: Axes, levels: list[float], alone: list[float | None]) -> None:
@@ -61,11 +70,11 @@ def _fall(axes: Axes, levels: list[float], alone: list[float | None]) -> None:
 
 
 def ssb_series(ssb: pl.DataFrame, unit: str) -> Drawing:
-    figure, (axes,) = panels(height=3.2)
+    figure, (axes,) = panels(height=max(3.2, 0.16 * ssb["step"].n_unique()))
     colour, last = colours(ssb["change"].unique(maintain_order=True)), ssb["step"].max()
     for (step, change), rows in ssb.group_by("step", "change", maintain_order=True):
         look = {0: (GREY, 2.2, "--"), last: (INK, 2.2, "-")}.get(step, (colour[change], 1, "-"))
-        label = f"{step}. {_short(change)}" if step else change
+        label = f"{step}. {shortened(change, 40)}" if step else change
         axes.plot(rows["year"], rows["ssb"], color=look[0], lw=look[1], ls=look[2], label=label)
     axes.set(ylabel=f"SSB ({unit})", ylim=(0, None))
     year_axis(axes)
@@ -73,29 +82,53 @@ def ssb_series(ssb: pl.DataFrame, unit: str) -> Drawing:
     return figure
 
 
+def equivalency_caption(rows: pl.DataFrame) -> str:
+    was, now = (rows[f"{side}_currency"].unique().to_list() for side in ("old", "new"))
+    return (
+        "Catch equivalency: the old assessment's OFL as it was, and with no change but that of "
+        f"currency, from {listing(was)} to {listing(now)}."
+    )
+
+
+def as_read(
+    tables: Mapping[str, pl.DataFrame], name: str, units: Mapping[str, str]
+) -> pl.DataFrame:
+    """A table under headings for a person. The changes alone start from the old result."""
+    rows, headings = tables[name], _headings(units)
+    if name == "alone":
+        rows = pl.concat([tables["steps"].drop("step").head(1), rows])
+    if name == "catch_equivalency":
+        named = {
+            f"ofl_{side}_currency": f"{headings['ofl']}, {side} currency" for side in ("old", "new")
+        }
+        return rows.select("year", *named, "percent").rename(named | {"percent": "difference (%)"})
+    named = {**headings, "ofl_year": "OFL year"}
+    return rows.select(pl.exclude("last_year", "ofl_year"), "ofl_year").rename(named)
+
+
 def sections(
     tables: Mapping[str, pl.DataFrame],
-    headings: Mapping[str, str],
-    ssb_unit: str,
+    units: Mapping[str, str],
     warnings: Sequence[str],
 ) -> list[Section]:
     def shown(name: str) -> pl.DataFrame:
-        rows = tables[name].drop("last_year", strict=False)
-        return rows.rename(lambda column: headings.get(column, column.replace("_", " ")))
+        # The spaces let a ratio's heading wrap, so that the table fits the page.
+        return as_read(tables, name, units).rename(lambda heading: heading.replace("/", " / "))
 
+    ssb_unit = units["ssb_current"]
     blocks: list[Block] = [
         Paragraph(
             "The model is refitted after each change on the way from the old package to the new. "
             "Changes interact, so how the total is split among them depends on their order. The "
             "second table makes each change alone, to the old package; those effects need not add "
-            "up to the total. The OFL is the landed yield at F_MSY in the first year of advice, "
-            "from a deterministic projection."
+            "up to the total. SSB and status are those of each step's last year. The OFL is the "
+            "landed yield at F_MSY in the first year of advice, from a deterministic projection."
         ),
         Figure(
             "waterfall",
             "What each change adds to the result of the step before it: blue up, orange down.",
             "Waterfall charts, with a bar for each change between the old result and the new.",
-            lambda: waterfall(tables, headings),
+            lambda: waterfall(tables, units),
         ),
         Table("steps", "The result after each change in turn.", shown("steps")),
         Table("alone", "The result with each change alone.", shown("alone")),
@@ -107,10 +140,7 @@ def sections(
         ),
     ]
     if "catch_equivalency" in tables:
-        caption = (
-            f"Catch equivalency: the old assessment's {headings['ofl']}, as it was and with only "
-            "its recreational series put in the new currency."
-        )
+        caption = equivalency_caption(tables["catch_equivalency"])
         blocks.append(Table("catch_equivalency", caption, shown("catch_equivalency")))
-    cautions = [Section("Warnings", list(map(Paragraph, warnings)))] * bool(warnings)
-    return [Section("What moved the result", blocks), *cautions]
+    cautions = [Cautions("Warnings", warnings)] * bool(warnings)
+    return [Section("What moved the result", [*cautions, *blocks])]

@@ -11,9 +11,6 @@ from otolith.catchage.bridging import BENCHMARKS, catch_equivalency
 from otolith.package.contents import Package
 from otolith.package.folder import write_package
 from otolith.project.comparison import diff
-from otolith.project.modelling.bridging import bridge_with
-from otolith.project.modelling.fitting import fit
-from otolith.schemas.ledger import Ledger
 
 
 def test_the_ends_are_the_two_fits_and_a_new_currency_gives_the_equivalency(
@@ -41,7 +38,7 @@ def test_the_ends_are_the_two_fits_and_a_new_currency_gives_the_equivalency(
         "model.steepness: 0.75 to 0.6",
     ]
     for row, name in ((0, "old"), (-1, "new")):
-        fitted = fit(tmp_path / name).benchmarks
+        fitted = otolith.fit(tmp_path / name).benchmarks
         assert steps[BENCHMARKS].row(row) == pytest.approx(
             [fitted[q] for q in BENCHMARKS], rel=1e-10
         )
@@ -61,10 +58,9 @@ def test_the_ends_are_the_two_fits_and_a_new_currency_gives_the_equivalency(
 
 
 def test_changes_that_cannot_be_fitted_apart_are_one_step(prepared_example):
-
     old = prepared_example("sedar78").package
     rule = {"model.benchmarks.msst": "1-M", "model.benchmarks.natural_mortality": 0.35}
-    done = bridge_with(old, old.with_settings(rule), None, (), Ledger(), lambda *_: None)
+    done = otolith.bridge(old, old.with_settings(rule))
     assert (
         done["steps"]["change"][1] == "model.benchmarks.msst + model.benchmarks.natural_mortality"
     )
@@ -112,14 +108,14 @@ def test_diff_gives_table_4_of_sedar_81(prepared_example):
 
 
 def test_a_bridge_can_start_from_an_imported_file(prepared_example, tmp_path):
-    new = prepared_example("sedar78").package
-    names = {"ss3.fleets.handline": "COM_HL", "ss3.indices.mrip": "recreational"}
-    names["ss3.dead_discards"] = ["shrimp"]
-    otolith.export(new, to="ss3", out=tmp_path / "data.ss", overrides=names)
-    old = otolith.import_model(tmp_path / "data.ss", source="ss3", overrides=names).package
-    assert diff(old, new).flagged.filter(pl.col("table") != "settings")[
-        "table"
-    ].unique().to_list() == ["life_history"]
-    done = bridge_with(old, new, None, (), Ledger(), lambda *_: None)
+    names = {"ss3.fleets.handline": "COM_HL", "ss3.dead_discards": ["shrimp"]}
+    new = prepared_example("sedar78").package.with_settings(names)
+    otolith.export(new, to="ss3", out=tmp_path / "data.ss")
+    dead = ["ss3.dead_discards=['shrimp']"]
+    old = otolith.import_model(tmp_path / "data.ss", source="ss3", overrides=dead).package
+    assert set(diff(old, new).flagged["table"]) == {"life_history"}
+    done = otolith.bridge(old, new)
+    # An import scales the report's rounded proportions to sum to 1, and changes nothing else.
+    assert all(change.startswith("age_comps/") for change in done["steps"]["change"][1:])
     assert done["steps"]["msy"].to_list() == pytest.approx([8210] * done["steps"].height, rel=0.003)
     assert any("takes the life history" in warning for warning in done.warnings)

@@ -7,8 +7,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
-from otolith.package.changes import changes_between
+from otolith.package.changes import changes_between, completed
 from otolith.package.contents import Package
+from otolith.schemas.ledger import Ledger
 
 
 def package(
@@ -58,6 +59,57 @@ def test_new_years_come_first_and_join_on_at_the_old_scale():
     assert longer["indices"]["value"].to_list() == [1, 2, 3, 4]
     assert landings.currency == ("chts", "fes")
     assert landings.apply(old)["removals"]["value"].to_list() == [30] * 3
+
+
+def test_new_years_on_other_bins_wait_for_their_own_step():
+    def with_lengths(base, edges):
+        rows = [
+            {"fleet": "line", "year": year, "length": edge, "proportion": 1 / len(edges)}
+            for year in base.stock.all_years
+            for edge in edges
+        ]
+        table = pl.DataFrame(rows).with_columns(n_input=5)
+        return base.with_settings({"stock.length_unit": "cm"}).with_tables(length_comps=table)
+
+    old = with_lengths(package(), (10, 20))
+    (years,) = changes_between(old, with_lengths(package(2004), (10, 20)))
+    assert years.apply(old)["length_comps"]["year"].max() == 2004
+    years, lengths = changes_between(old, with_lengths(package(2004), (10, 15, 20, 25)))
+    assert_frame_equal(years.apply(old)["length_comps"], old["length_comps"])
+    assert lengths.name == "length_comps/line"
+
+
+def test_what_no_model_sees_is_no_step():
+    old = package()
+    removals = old["removals"].with_columns(pl.col("value") / 1000, unit=pl.lit("kfish"))
+    ages = old["age_comps"].with_columns(n_fish=9)
+    unused = ages.with_columns(year=2002, use=False)
+    new = old.with_tables(
+        removals=removals, age_comps=pl.concat([ages, unused], how="vertical_relaxed")
+    )
+    assert changes_between(old, new) == []
+    (change,) = changes_between(old, old.with_tables(age_comps=ages.with_columns(n_input=6)))
+    assert change.name == "age_comps/line"
+
+
+def test_an_import_borrows_only_the_settings_of_fleets_that_it_has():
+    fleets = {"line": {"selectivity": [1]}, "net": {"selectivity": [0, 1]}}
+    new = package(fleets=("line", "net"), model={"steepness": 0.8, "fleets": fleets})
+    imported = Package.of(package().tables, {"stock": new.settings["stock"]})
+    borrowed = completed(imported, new, Ledger()).settings["model"]
+    assert borrowed == {"steepness": 0.8, "fleets": {"line": fleets["line"]}}
+
+
+def test_an_import_is_put_in_the_length_unit_of_the_model_that_it_borrows():
+    def measured(unit, edge, n_input):
+        row = {"fleet": "line", "year": 2001, "length": edge, "proportion": 1, "n_input": n_input}
+        base = package().with_settings({"stock.length_unit": unit})
+        return base.with_tables(length_comps=pl.DataFrame([row]))
+
+    old, new = measured("cm", 30, 5), measured("mm", 300, 6)
+    old = completed(Package.of(old.tables, {"stock": old.settings["stock"]}), new, Ledger())
+    assert old["length_comps"]["length"].to_list() == [300]
+    assert [change.name for change in changes_between(old, new)] == ["length_comps/line"]
 
 
 def test_a_fleet_is_split_in_one_step_with_its_settings():

@@ -68,6 +68,47 @@ def test_compositions_are_compared_on_the_bins_that_they_share():
     assert found["item", "percent", "note"].rows() == [("composition", 20, "the bins differ")]
 
 
+def test_a_sample_that_moves_month_or_partition_is_still_compared():
+    def ages(young, **labels):
+        row = {"fleet": "line", "year": 2001, "n_input": 9} | labels
+        shares = {1: young, 2: 1 - young}
+        return package(age_comps=[row | {"age": k, "proportion": v} for k, v in shares.items()])
+
+    found = diff(ages(0.5, month=1), ages(0.2, partition="retained", n_fish=40)).changes
+    assert found["item", "percent", "note"].rows() == [
+        ("composition", 30, None),
+        ("month", None, "1.0 -> 7.0"),
+        ("partition", None, '"all" -> "retained"'),
+    ]
+    released = diff(ages(0.5), ages(0.5, partition="discarded")).changes
+    assert sorted(released["change"]) == ["added", "removed"]
+
+
+def test_seasons_are_added_to_compare_with_a_whole_year():
+    halves = package(removals=[CATCH | {"season": 1, "value": 30}, CATCH | {"season": 2}])
+    halves = halves.with_settings({"stock.season_months": [6, 6]})
+    found = diff(halves, package(removals=[CATCH | {"value": 143}])).table
+    assert found.filter(table="removals")["old", "new", "percent"].rows() == [(130, 143, 10)]
+
+
+def test_an_import_takes_the_names_that_the_project_pairs_with_it():
+    theirs = {"fleet": "COM_HL"}
+    tables = {"fleets": [theirs], "removals": [CATCH | theirs]}
+    tables["indices"] = [INDEX | theirs | {"index": "COM_HL", "year": 2001, "value": 1}]
+    new = package(
+        {"ss3": {"fleets": {"line": "com_hl"}}, "model": {"steepness": 0.7}},
+        removals=[CATCH | {"value": 110}],
+        indices=[INDEX | {"year": 2001, "value": 1}],
+    )
+    frames = {name: pl.DataFrame(rows) for name, rows in tables.items()}
+    old = Package.of(frames, {"stock": new.settings["stock"]}, {"sources": {"ss3": {"a.dat": "1"}}})
+    found = diff(old, new)
+    assert found.changes["series", "percent"].rows() == [("line/landings", 10)]
+    assert "COM_HL as line and the index COM_HL as cpue" in found.warnings[0]
+    lines = found.plot().axes[0].get_lines()
+    assert [list(line.get_ydata()) for line in lines] == [[100], [110], [110]]
+
+
 def test_the_command_prints_writes_and_sets_the_exit_code(tmp_path, command):
     old = package({"model": {"steepness": 0.7}}, {"tickets": {"a.csv": "1"}}, removals=[CATCH])
     revised = CATCH | {"value": 120, "confidential": True}
@@ -82,6 +123,7 @@ def test_the_command_prints_writes_and_sets_the_exit_code(tmp_path, command):
     for text in ("line/landings", "model.steepness", "a.csv"):
         assert text in done.out and text in page
     assert "<b>Test" not in page
+    assert "CONFIDENTIAL" in page
     assert command(*call, "--exit-code", "--out", tmp_path / "d.csv").code == 3
     assert pl.read_csv(tmp_path / "d.csv").filter(item="value")["percent"].to_list() == [20]
     assert command("diff", tmp_path / "old", tmp_path / "old", "--exit-code").code == 0

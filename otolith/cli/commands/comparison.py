@@ -16,7 +16,7 @@ Old = Annotated[Path, typer.Argument(metavar="OLD", help="The earlier package, o
 New = Annotated[Path, typer.Argument(metavar="NEW", help="The later one.")]
 
 _FLAGGED = 3  # 1 and 2 mean that the command failed
-_MOST_ROWS = 40
+_MOST_REVISIONS = 20
 
 
 @app.command("diff")
@@ -42,7 +42,8 @@ def diff_command(
     found = diff(old, new, threshold=threshold, out=out)
     console.warn(found.warnings)
     _show("Series that changed", differences.by_series(found.table))
-    _show(f"Revisions beyond {threshold:g}%", differences.flagged_revisions(found.table))
+    revisions = differences.flagged_revisions(found.table)
+    _show(f"Revisions beyond {threshold:g}%, the largest first", revisions, _MOST_REVISIONS)
     _show("Settings", differences.settings(found.table))
     _show("Source files", differences.sources(found.table))
     changes, flagged = found.changes.height, found.flagged.height
@@ -51,10 +52,11 @@ def diff_command(
         raise typer.Exit(_FLAGGED)
 
 
-def _show(title: str, table: "pl.DataFrame", most: int = _MOST_ROWS) -> None:
+def _show(title: str, table: "pl.DataFrame", most: int | None = None) -> None:
     if table.height:
-        more = f"\n... and {table.height - most:,} more; --out writes all." * (table.height > most)
-        typer.echo(f"{title}\n{console.aligned(table.head(most))}{more}\n")
+        rest = table.height - (most or table.height)
+        more = f"\n... and {rest:,} more; --out writes all." * (rest > 0)
+        typer.echo(f"{title}\n{console.aligned(table[:most])}{more}\n")
 
 
 @app.command("bridge")
@@ -68,20 +70,19 @@ def bridge_command(
     overrides: console.Set = None,
 ) -> None:
     """What each change between two packages did to stock status and catch advice."""
-    from otolith.project.modelling.bridging import bridge_with
-    from otolith.schemas.ledger import Ledger
+    from otolith.project.modelling.bridging import bridge
+    from otolith.report.bridge import as_read, equivalency_caption
 
     with console.progress("Refitting") as advance:
-        done = bridge_with(old, new, out, overrides or (), Ledger(), advance)
+        done = bridge(old, new, out=out, overrides=overrides or (), progress=advance)
     console.warn(done.warnings)
     titles = {
         "steps": "Each change in turn. How the total is split among them depends on the order.",
         "alone": "Each change alone, made to the old package.",
-        "catch_equivalency": f"Catch equivalency: the old assessment's {done.headings['ofl']}.",
     }
+    if "catch_equivalency" in done.tables:
+        titles["catch_equivalency"] = equivalency_caption(done["catch_equivalency"])
     for name, title in titles.items():
-        if name in done.tables:
-            table = done[name].drop("last_year", "ssb_over_msst", strict=False)
-            _show(title, table.rename(done.headings, strict=False), table.height)
+        _show(title, as_read(done.tables, name, done.units).drop("SSB/MSST", strict=False))
     hint = "For the waterfall chart and every table, add --out DIR."
     typer.echo(hint if out is None else f"Charts: {out / 'bridge.html'}")

@@ -11,6 +11,7 @@ from otolith.catchage.bridging import bridge_tables
 from otolith.package.changes import completed
 from otolith.package.contents import Package
 from otolith.package.folder import package_hash
+from otolith.package.pairing import named_like
 from otolith.package.publish import publishing
 from otolith.project.exchange import CONFIDENTIAL, PathName
 from otolith.project.modelling.fitting import open_package, summary_of, write_results
@@ -21,31 +22,19 @@ from otolith.schemas.settings import Overrides
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LABELS = {
-    **{"ssb_current": "SSB", "f_msy": "F_MSY", "ssb_msy": "SSB_MSY", "msy": "MSY", "ofl": "OFL"},
-    **{"f_current_over_f_msy": "F/F_MSY", "ssb_over_ssb_msy": "SSB/SSB_MSY"},
-    "ssb_over_msst": "SSB/MSST",
-}
-
 
 @dataclass(frozen=True, eq=False)
 class Bridge:
     """`bridge["steps"]` is a table. So are `alone`, `effects`, `ssb` and `catch_equivalency`."""
 
     tables: Mapping[str, pl.DataFrame]
+    """Each by name, as in the file of that name."""
     units: Mapping[str, str]
-    warnings: tuple[str, ...]
+    """The unit of each quantity."""
+    warnings: list[str]
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         return self.tables[name]
-
-    @property
-    def headings(self) -> dict[str, str]:
-        """What to call each quantity, with its unit."""
-        return {
-            name: label if "F_" in label or "/" in label else f"{label} ({self.units[name]})"
-            for name, label in _LABELS.items()
-        }
 
     def plot(self) -> "Figure":
         """The waterfall chart."""
@@ -53,7 +42,7 @@ class Bridge:
         from otolith.report.style import styled
 
         with styled():
-            return waterfall(self.tables, self.headings)
+            return waterfall(self.tables, self.units)
 
     def __repr__(self) -> str:
         return f"<Bridge through {self['steps']['change'].to_list()[1:]}>"
@@ -70,27 +59,22 @@ def bridge(
     """Go from the old package to the new one change at a time, and refit at each.
 
     `overrides` apply to both. `out` is a folder for the tables, the chart and bridge.html.
+    `progress` is called with the number of fits done, and their total.
     """
-    return bridge_with(old, new, out, overrides, Ledger(aloud=True), progress or (lambda *_: None))
-
-
-def bridge_with(
-    old: Package | PathName,
-    new: Package | PathName,
-    out: PathName | None,
-    overrides: Overrides,
-    ledger: Ledger,
-    progress: Callable[[int, int], None],
-) -> Bridge:
+    ledger, advance = Ledger(aloud=True), progress or (lambda *_: None)
     before, after = (open_package(package, overrides, ledger) for package in (old, new))
     if "model" not in after.settings:
         raise SettingsError(f"{after.origin} has no [model], and a bridge refits it. Add one.")
+    before, paired = named_like(before, after)
+    for text in paired:
+        ledger.warn("names", text)
     before = completed(before, after, ledger)
-    if before.confidential or after.confidential:
-        ledger.warn("confidential", CONFIDENTIAL)
+    if stamp := CONFIDENTIAL if before.confidential or after.confidential else None:
+        ledger.warn("confidential", stamp)
 
     def built() -> Bridge:
-        return Bridge(*bridge_tables(before, after, ledger, progress), tuple(ledger.warnings))
+        tables, units = bridge_tables(before, after, ledger, advance)
+        return Bridge(tables, units, ledger.warnings)
 
     if out is None:
         return built()
@@ -98,16 +82,18 @@ def bridge_with(
         done = built()
         summary = summary_of(after, ledger, old_package=package_hash(before), units=done.units)
         write_results(staged, done.tables, summary)
-        _write_page(done, after.stock.name, staged)
+        _write_page(done, after.stock.name, stamp, staged)
     return done
 
 
-def _write_page(done: Bridge, stock: str, folder: Path) -> None:
+def _write_page(done: Bridge, stock: str, stamp: str | None, folder: Path) -> None:
     from otolith.report.bridge import sections
-    from otolith.report.page import render
-    from otolith.report.style import png, styled
+    from otolith.report.page import Page
+    from otolith.report.style import styled
 
+    page, warnings = Page(f"{stock}: bridge", stamp=stamp), [w for w in done.warnings if w != stamp]
     with styled():
-        shown = sections(done.tables, done.headings, done.units["ssb_current"], done.warnings)
-        (folder / "bridge.html").write_bytes(render(f"{stock}: bridge", shown).encode())
-        (folder / "waterfall.png").write_bytes(png(done.plot()))
+        shown = sections(done.tables, done.units, warnings)
+        (folder / "bridge.html").write_bytes(page.html(shown).encode())
+    (chart,) = (image for name, image in page.files.items() if name.endswith("waterfall.png"))
+    (folder / "waterfall.png").write_bytes(chart)
