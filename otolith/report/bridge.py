@@ -102,8 +102,11 @@ def as_read(
             f"ofl_{side}_currency": f"{headings['ofl']}, {side} currency" for side in ("old", "new")
         }
         return rows.select("year", *named, "percent").rename(named | {"percent": "difference (%)"})
-    named = {**headings, "ofl_year": "OFL year"}
-    return rows.select(pl.exclude("last_year", "ofl_year"), "ofl_year").rename(named)
+    rows = rows.drop("last_year")
+    if rows["ofl_year"].n_unique() == 1 and (year := rows["ofl_year"][0]):
+        return rows.drop("ofl_year").rename(headings | {"ofl": f"{year} {headings['ofl']}"})
+    rows = rows.select(pl.exclude("ofl_year"), "ofl_year")
+    return rows.rename(headings | {"ofl_year": "OFL year"})
 
 
 def sections(

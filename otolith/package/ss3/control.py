@@ -55,6 +55,9 @@ def list_control_changes(old: DataFile, new: DataFile, notes: Notes) -> None:
         notes.to_do.add("biology", "growth, maturity and natural mortality go in the control file.")
         month = new.vector("spawning_month")[0]
         notes.changed.add("spawning", f"written as month {month:g}; ss3.spawning_month sets it.")
+        if new.number("sexes") == 1:
+            text = "one, so SS3's SSB counts males too. For females alone, set ss3.sexes to -1."
+            notes.changed.add("sexes", text)
         if new.number("population_method") == 1:
             text = "they are the data's bins. If they miss young fish, set ss3.population_bins."
             notes.to_do.add("population lengths", text)
