@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,11 +12,9 @@ import polars as pl
 from otolith.catchage.model import Model
 from otolith.package.contents import Package
 from otolith.package.folder import package_folder, package_hash
-from otolith.project.modelling.fitting import open_package, summary_of
-from otolith.schemas.errors import SettingsError
+from otolith.project.modelling.fitting import one_of, open_package, summary_of
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, Settings, overrides_by_key
-from otolith.schemas.wording import nearest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,9 +64,5 @@ def drawn(
     tables: Mapping[str, pl.DataFrame],
     summary: Mapping[str, Any],
 ) -> "Figure":
-    from otolith.report.style import styled
-
-    if name not in figures:
-        raise SettingsError(f'There is no figure "{name}". {nearest(name, figures)}')
-    with styled():
-        return figures[name](tables, summary["units"])
+    units = summary["units"]
+    return one_of({key: partial(draw, tables, units) for key, draw in figures.items()}, name)
