@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ _COLUMN = re.compile(
 )
 _WORD = re.compile(r"[^\W_]+")
 _QUOTED = re.compile(r"(?<!\w)'((?:[^']|'')+)'(?!\w)")
+_ITEM = re.compile(r"""(?:"(?!\w))?[\s=<>!(),#:]*('(?:[^']|'')*'|"[^"]*"|[\w-]+)""")
+_JOINING = {"not", "in", "is", "like", "ilike", "between", "and", "or", "id", "no", "number"}
 _PLACEHOLDERS = {("all",), ("none",), ("other",), ("unknown",), ("0",), ()}
 
 Words = tuple[str, ...]
@@ -61,29 +63,41 @@ class Identifiers:
     def scrub(self, text: str, *, wary: bool = False) -> str:
         """Case, punctuation and leading zeros make no difference.
 
-        A short code such as 12 could be anything, so it is taken out only if `wary`, or if the
-        text speaks of vessels or dealers. All that such a text has in single quotes goes too.
+        A short code such as 12 could be anything, so it is taken out only if `wary`, or where it
+        follows a word such as vessel. All that follows such a word in single quotes goes too.
         """
         if not self._written:
             return text
-        lower = text.lower()
-        wary = wary or bool(IDENTIFYING.search(text)) or any(c in lower for c in self._columns)
-        places = [found.span(1) for found in _QUOTED.finditer(text)] if wary else []
         words = list(_WORD.finditer(text))
+        lists = list(self._lists(text))
+        places = [q.span(1) for start, end in lists for q in _QUOTED.finditer(text, start, end)]
         for at, first in enumerate(words):
+            is_listed = wary or any(start <= first.start() < end for start, end in lists)
             for last in words[at : at + self._longest]:
-                if self._names(text[first.start() : last.end()], wary):
+                if self._names(text[first.start() : last.end()], is_listed):
                     places.append((first.start(), last.end()))
         pieces, done = [], 0
         for start, end in sorted(places, key=lambda place: (place[0], -place[1])):
             if start >= done:
                 alias = f"[ID {len(self._aliases) + 1}]"
-                pieces += [
-                    text[done:start],
-                    self._aliases.setdefault(_words(text[start:end]), alias),
-                ]
+                alias = self._aliases.setdefault(_words(text[start:end]), alias)
+                pieces += [text[done:start], alias]
             done = max(done, end)
         return "".join([*pieces, text[done:]])
+
+    def _lists(self, text: str) -> Iterator[tuple[int, int]]:
+        """Where values follow the name of a column, as in `vessel NOT IN (12, 'a')`."""
+        for word in re.finditer(r"\w+", text):
+            name = word[0].lower()
+            if name in self._columns or _COLUMN.fullmatch(name.removesuffix("s")):
+                end = word.end()
+                while (item := _ITEM.match(text, end)) and self._goes_on(item[1]):
+                    end = item.end()
+                yield word.end(), end
+
+    def _goes_on(self, item: str) -> bool:
+        is_code = item[0] in "'\"" or any(map(str.isdigit, item))
+        return is_code or item.lower() in _JOINING or _words(item) in self._written
 
     def _names(self, text: str, wary: bool) -> bool:
         words = _words(text)
@@ -103,7 +117,8 @@ def _words(text: str) -> Words:
 
 def _distinct(records: pl.LazyFrame, also: set[str]) -> dict[str, list[str]]:
     columns = [c for c in records.collect_schema() if c in also or _COLUMN.fullmatch(c)]
-    if not columns:
-        return {}
-    values = pl.col(columns).drop_nulls().unique().cast(pl.String).str.strip_suffix(".0")
-    return records.select(values.implode()).collect().row(0, named=True)
+    found = {c: records.select(pl.col(c).unique()).collect(engine="streaming")[c] for c in columns}
+    return {
+        column: values.drop_nulls().cast(pl.String).str.strip_suffix(".0").to_list()
+        for column, values in found.items()
+    }

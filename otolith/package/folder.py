@@ -15,6 +15,7 @@ import tomli_w
 from otolith.package.contents import Package
 from otolith.package.publish import recover
 from otolith.package.table_files import as_typed_by_user, csv_bytes, read_written
+from otolith.schemas.confidentiality import CONFIDENTIAL, NOTICE
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError, Problems, SettingsError
 from otolith.schemas.formats import check_format, read_toml
@@ -31,6 +32,8 @@ def write_package(package: Package, folder: Path) -> None:
     descriptor = json.dumps(_descriptor(package, files), indent=2, ensure_ascii=False) + "\n"
     for name, content in (files | {DESCRIPTOR: descriptor.encode()}).items():
         (folder / name).write_bytes(content)
+    if package.confidential:
+        (folder / NOTICE).write_bytes(f"{CONFIDENTIAL}\n".encode())
 
 
 def package_hash(package: Package) -> str:

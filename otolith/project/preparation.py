@@ -6,9 +6,11 @@ from pathlib import Path
 
 import polars as pl
 
+from otolith.etl.identifiers import Identifiers
 from otolith.etl.reading.request import Request
 from otolith.etl.warehouse import SourceFile, Warehouse, find_files, hashes
 from otolith.package.contents import Package
+from otolith.project.anonymity import without_identifiers
 from otolith.project.cache import StageCache
 from otolith.project.file import REVIEW, ProjectFile, content_hash
 from otolith.project.inputs import Inputs
@@ -100,6 +102,7 @@ def prepare(
     )
     provenance = {"settings": f"sha256:{project.sha256}", "sources": file_hashes}
     package = Package.of({"fleets": fleets, **product.tables}, project.for_package, provenance)
+    package = without_identifiers(package, Identifiers.of(folder, project.written), ledger)
     return Prepared(replace(package, origin=str(project.path)), product.details, ledger)
 
 

@@ -9,3 +9,7 @@ CONTRIBUTORS = ("vessel", "dealer")
 
 IDENTIFYING = re.compile("vess?e?l|boat|captain|skipper|permit|licen[cs]e|dealer", re.IGNORECASE)
 """Found in the name of a column whose values may tell who fished or who bought."""
+
+CONFIDENTIAL = "This holds cells that rest on too few vessels or dealers. Do not publish it."
+NOTICE = "CONFIDENTIAL.txt"
+"""The file that says so, in a package or a folder of results that holds such a cell."""

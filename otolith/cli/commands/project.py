@@ -113,7 +113,8 @@ def _brief(done: "Run") -> str:
             if (row := benchmarks.get(name))
         ]
         parts.append(console.aligned(pl.DataFrame(rows)))
-    written = f"Package: {done.folder / 'package'}\nReport:  {done.folder / 'report.html'}"
+    mark = " (CONFIDENTIAL: publish only the report)" * summary["confidential"]
+    written = f"Package: {done.folder / 'package'}{mark}\nReport:  {done.folder / 'report.html'}"
     parts.append("Nothing has changed since the last run.\n" * done.unchanged + written)
     return "\n\n".join(parts)
 

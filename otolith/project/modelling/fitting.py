@@ -20,6 +20,7 @@ from otolith.package.publish import publishing
 from otolith.package.table_files import csv_bytes
 from otolith.project.modelling.sensitivities import diagnose_settings, sensitivity_packages
 from otolith.report.results import SUMMARY
+from otolith.schemas.confidentiality import CONFIDENTIAL, NOTICE
 from otolith.schemas.errors import Problems, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, overrides_by_key
@@ -144,6 +145,8 @@ def write_results(
     for name, table in tables.items():
         (folder / f"{name}.csv").write_bytes(csv_bytes(table))
     (folder / SUMMARY).write_bytes((json.dumps(summary, indent=2) + "\n").encode())
+    if summary.get("confidential"):
+        (folder / NOTICE).write_bytes(f"{CONFIDENTIAL}\n".encode())
 
 
 def summary_of(package: Package, ledger: Ledger, **particulars: object) -> dict[str, Any]:

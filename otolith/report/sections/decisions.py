@@ -11,7 +11,13 @@ from otolith.report.withholding.views import View
 from otolith.schemas.wording import spans
 
 _GRAVEST = (
-    *("fleet left out of mortality", "unreviewed guesses", "no MSY", "no benchmarks"),
+    *(
+        "identifier as a name",
+        "fleet left out of mortality",
+        "unreviewed guesses",
+        "no MSY",
+        "no benchmarks",
+    ),
     *("overlapping files", "overlapping sources", "row of totals", "ages used twice"),
     *("series not used", "source not used", "removals not used", "removals missed"),
     *("unlike its neighbours", "missing years", "years not sampled", "missing waves"),

@@ -8,7 +8,8 @@ import numpy as np
 MARK = "[withheld]"
 
 _NUMBER = re.compile(r"(?<![\w.])(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?(?:e[+-]?\d+)?%?")
-_SHARE = re.compile(r"[\d.]+%(?= of landings)")
+_AMOUNT = re.compile(r"\d[\d,.]*(?:%(?= of (?:the )?(?:landings|catch))|(?= (?:k?lb|kg|mt)\b))")
+_COUNTED = re.compile(r" (?:records?|rows?|lines?|trips?)\b")
 _YEARS = range(1850, 2101)
 
 
@@ -20,16 +21,24 @@ class Amounts:
         self._chosen = set(map(_value, _NUMBER.findall(chosen)))
 
     def without_withheld(self, text: str) -> str:
-        """Take out each withheld value, written to three digits or more, in ones or thousands."""
+        """Take out each withheld value, written to three digits or more, in ones or thousands.
+
+        For the analyst's own words alone. Elsewhere, the gap in a number that is public for
+        another reason would tell the withheld value.
+        """
         return _NUMBER.sub(lambda n: MARK if self._is_withheld(n[0]) else n[0], text)
 
     def without_any(self, text: str) -> str:
-        """Take out every number but years, small counts and the analyst's own."""
-        return _NUMBER.sub(lambda n: n[0] if self._is_plain(n[0]) else MARK, text)
+        """Take out every number but years, counts of records and the analyst's own."""
+        return without_amounts(_NUMBER.sub(self._unless_plain, text))
 
-    def _is_plain(self, number: str) -> bool:
-        is_count = number.isdigit() and int(number) < 100
-        return is_count or _is_year(number) or _value(number) in self._chosen
+    def _unless_plain(self, found: re.Match[str]) -> str:
+        number = found[0]
+        is_count = (number.isdigit() and int(number) < 100) or _COUNTED.match(
+            found.string, found.end()
+        )
+        is_chosen = _value(number) in self._chosen and not self._is_withheld(number)
+        return number if is_count or is_chosen or _is_year(number) else MARK
 
     def _is_withheld(self, number: str) -> bool:
         written, _, exponent = number.rstrip("%").replace(",", "").partition("e")
@@ -42,9 +51,9 @@ class Amounts:
         return bool((np.abs(self._withheld - _value(number)) <= last_place / 2).any())
 
 
-def without_shares(text: str) -> str:
-    """A stratum's share of landings, whose vessels and dealers nobody has counted."""
-    return _SHARE.sub(MARK, text)
+def without_amounts(text: str) -> str:
+    """Take out weights and shares of landings, whose vessels and dealers nobody has counted."""
+    return _AMOUNT.sub(MARK, text)
 
 
 def _is_year(number: str) -> bool:

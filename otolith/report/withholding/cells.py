@@ -1,12 +1,14 @@
 """Which cells are withheld: the confidential ones, and those that would give them away."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from otolith.catchage.settings import ModelSettings
 from otolith.report.results import Results
+from otolith.report.withholding.lineage import Lineage
+from otolith.schemas.units import dimension, factor
 
 CONFIDENTIAL = "confidential"
 COMPLEMENT = "a total would give a confidential cell away"
@@ -25,8 +27,12 @@ _OWNERS = {
         for table in ("length_comps", "age_comps", "age_at_length")
     },
 }  # fmt: skip
-_YEAR_BY_YEAR = ("scale", "convert", "set_cv", "release_mortality", "unassigned gear")
-"""The rules that tie no year to another."""
+_MARKING = (
+    *("interpolate", "fill_mean", "replace_imprecise", "hindcast", "equilibrium", "super_period"),
+)
+"""The rules that themselves mark a value made from confidential years."""
+_LEAST_COVER = 0.25
+"""A complement is at least this share of what it hides, or the total would nearly give that."""
 
 
 class Cell(NamedTuple):
@@ -52,15 +58,17 @@ def confidential_cells(results: Results) -> dict[Cell, str]:
     }
 
 
-def withheld_cells(results: Results) -> dict[Cell, str]:
+def withheld_cells(results: Results, lineage: Lineage) -> dict[Cell, str]:
     """Each with its reason."""
     cells = confidential_cells(results)
     if not cells:
         return cells
     marked = list(cells)
-    second = [*_second_years(results, marked), *_second_fleets(results, marked)]
+    second = [*_second_years(results, marked), *_second_fleets(results, lineage, marked)]
     cells = dict.fromkeys(second, COMPLEMENT) | cells
-    return dict(sorted((dict.fromkeys(_related(results, list(cells)), RELATED) | cells).items()))
+    while more := set(_related(results, lineage, cells)) - cells.keys():
+        cells |= dict.fromkeys(more, RELATED)
+    return dict(sorted(cells.items()))
 
 
 def _second_years(results: Results, marked: list[Cell]) -> Iterator[Cell]:
@@ -78,33 +86,39 @@ def _second_years(results: Results, marked: list[Cell]) -> Iterator[Cell]:
             yield Cell(series, min(public)[1])
 
 
-def _second_fleets(results: Results, marked: list[Cell]) -> Iterator[Cell]:
+def _second_fleets(results: Results, lineage: Lineage, marked: list[Cell]) -> Iterator[Cell]:
     """A year's total, less its public cells, must leave a sum that may itself be published.
 
-    Agencies publish such totals, and the fit's F stands for one. So the smallest public cell goes
-    too, from the same source if there is one. If there is none at all, that year's F goes.
+    Agencies publish such totals, and the fit's F stands for one. So a public cell goes too, from
+    the same source if there is one. If there is none at all, that year's F goes.
     """
     rows = results.package["removals"].filter(pl.col("quantity") != "equilibrium_catch")
     rows = rows.with_columns(series=_OWNERS["removals"], landed=pl.col("quantity") == "landings")
-    tied, sources = _tied_series(results.ledger), sources_by_series(results.ledger)
     for (year, _), together in rows.group_by("year", "landed"):
-        hidden = together.filter(pl.col("series").is_in([s for s, y in marked if y == year]))
-        if hidden.is_empty():
+        is_marked = pl.col("series").is_in([series for series, each in marked if each == year])
+        if not (hidden := together.filter(is_marked).to_dicts()):
             continue
-        theirs = set().union(*(sources.get(series, ()) for series in hidden["series"]))
-        public = together.filter(
-            pl.col("value") > 0,
-            pl.col("period").is_null(),
-            ~pl.col("series").is_in([*tied, *hidden["series"]]),
-        )
+        theirs = lineage.sources([row["series"] for row in hidden])
+        public = together.filter(~is_marked, pl.col("value") > 0, pl.col("period").is_null())
         ranked = [
-            (theirs.isdisjoint(sources.get(series, ())), unit not in hidden["unit"], value, series)
-            for series, unit, value in public.select("series", "unit", "value").rows()
+            (theirs.isdisjoint(lineage.sources([row["series"]])), _rank(row, hidden), row["series"])
+            for row in public.to_dicts()
+            if lineage.stands_alone(row["series"])
         ]
         if ranked:
             yield Cell(min(ranked)[-1], year)
         elif results.current:
             yield from (Cell(TOTAL_F, each) for each in _averaged_with(year, results))
+
+
+def _rank(cell: Mapping[str, Any], hidden: list[dict[str, Any]]) -> tuple[int, float]:
+    """The smallest cell that gives cover; or else the largest; or else one in another measure."""
+    alike = [row for row in hidden if dimension(row["unit"]) == dimension(cell["unit"])]
+    total = sum((row["value"] or 0) * factor(row["unit"], cell["unit"]) for row in alike)
+    if not total:
+        return 2, cell["value"]
+    cover = cell["value"] / total
+    return (0, cover) if cover >= _LEAST_COVER else (1, -cover)
 
 
 def _averaged_with(year: int, results: Results) -> range:
@@ -115,50 +129,23 @@ def _averaged_with(year: int, results: Results) -> range:
     return recent if year in recent else range(year, year + 1)
 
 
-def _related(results: Results, cells: list[Cell]) -> Iterator[Cell]:
-    """Discards that are a rate times withheld landings, and bycatch from a withheld index."""
-    removals = results.package["removals"].select(_OWNERS["removals"].alias("_"), "year")
-    listed = set(map(Cell._make, removals.rows()))
-    for series, used in drawn_on(results.ledger).items():
-        same_years = (Cell(series, cell.year) for cell in cells if cell.series in used)
-        yield from listed.intersection(same_years)
+def _related(results: Results, lineage: Lineage, cells: Mapping[Cell, str]) -> Iterator[Cell]:
+    """Removals that are a multiple of a withheld cell, or were filled by a ratio to one."""
+    rows = results.package["removals"].select(_OWNERS["removals"].alias("_"), "year").rows()
+    listed = set(map(Cell._make, rows))
+    for series in {cell.series for cell in listed}:
+        family = lineage.family(series)
+        own = {cell: reason for cell, reason in cells.items() if cell.series in family}
+        years = [cell.year for cell in own]
+        is_marked = set(own.values()) == {CONFIDENTIAL}
+        for rule, year in lineage.tied_years(series) if own else ():
+            years += [] if is_marked and rule in _MARKING else [year]
+        yield from listed.intersection(Cell(series, year) for year in years)
     if (observed := results.details("discard_years")) is None:
         return
-    for (fleet, series), rows in observed.group_by("fleet", _OWNERS["removals"].alias("_")):
+    for (fleet, series), ratios in observed.group_by("fleet", _OWNERS["removals"].alias("_")):
         years = [year for name, year in cells if name == f"removals/{fleet}/landings"]
-        if any(cell.series == series for cell in cells):
+        if any(cells[cell] == CONFIDENTIAL for cell in cells if cell.series == series):
             # A year that nobody observed has the mean rate of others.
-            years += rows.filter(n_observed=0)["year"].to_list()
+            years += ratios.filter(n_observed=0)["year"].to_list()
         yield from listed.intersection(Cell(series, year) for year in years)
-
-
-def whole(product: str) -> str:
-    """The series that a product of the ledger is, or is a part of."""
-    parts = product.split("/")
-    while len(parts) > 2 and (parts[-1].isdigit() or parts[-1].startswith(("rule ", "key"))):
-        parts.pop()
-    return "/".join(parts)
-
-
-def sources_by_series(ledger: pl.DataFrame) -> dict[str, set[str]]:
-    found: dict[str, set[str]] = {}
-    for product, source in ledger.select("product", "source").drop_nulls().unique().rows():
-        found.setdefault(whole(product), set()).add(source)
-    return found
-
-
-def drawn_on(ledger: pl.DataFrame) -> dict[str, set[str]]:
-    """For each series, the others that its rules take values from, at any remove."""
-    found: dict[str, set[str]] = {}
-    links = ledger.filter(action="lineage", rule="product").select("product", "message").rows()
-    for _ in links:
-        for product, other in links:
-            found.setdefault(whole(product), set()).update({other, *found.get(other, ())})
-    return found
-
-
-def _tied_series(ledger: pl.DataFrame) -> set[str]:
-    """Those in which a withheld value could be worked out from other years or other series."""
-    steps = ledger.filter(pl.col("why").is_not_null(), action="step")
-    filled = steps.filter(~pl.col("rule").is_in(_YEAR_BY_YEAR))["product"].unique()
-    return set(map(whole, filled)).union(*(used | {s} for s, used in drawn_on(ledger).items()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import closing
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -17,14 +18,19 @@ _TOO_FEW = " OR ".join(
 )
 
 
-def fleets_with_thin_strata(results: Results, named: Collection[str]) -> set[str]:
-    """Those with a stratum of too few contributors in all. `named` sources name contributors."""
-    entries = [
+def stratified(results: Results) -> list[tuple[str, dict[str, Any]]]:
+    """The ledger's name and the settings of each composition that has strata."""
+    return [
         (f"{table}/{entry['fleet']}", entry)
         for table in ("length_comps", "age_comps")
         for entry in results.settings.get(table, ())
-        if entry.get("strata") and entry.get("landings") in named
+        if entry.get("strata")
     ]
+
+
+def fleets_with_thin_strata(results: Results, named: Collection[str]) -> set[str]:
+    """Those with a stratum of too few contributors in all. `named` sources name contributors."""
+    entries = [pair for pair in stratified(results) if pair[1].get("landings") in named]
     if not entries:
         return set()
     checks: dict[str, set[str]] = {}

@@ -13,13 +13,17 @@ from otolith.catchage.forecast.projection import AMOUNTS
 from otolith.report.withholding.cells import TOTAL_F, Cell, series_of
 
 _LABELS = ("year", "month", "season", "replicate", "age", "length", "last_length", "peel")
-_TOTAL_F = ("f", "f_se", "f_over_f_msy", "spr", "exploitation_rate")
+_TOTAL_F = ("f", "f_se", "f_over_f_msy")
+_OTHER_TOTALS = cs.by_name("spr", "exploitation_rate", require_all=False)
+"""Each weighs the fleets in its own way, so with F it would tell two withheld cells apart."""
 _AMOUNTS = cs.starts_with(*AMOUNTS)
 
 
 @dataclass(frozen=True)
 class Withholder:
     cells: Collection[Cell]
+    interim_from: int
+    """The first of the years whose mean landings a forecast may carry on."""
 
     def package_table(self, name: str, table: pl.DataFrame) -> pl.DataFrame:
         return table if series_of(name) is None else self._blank(table, self._within(name))
@@ -39,6 +43,10 @@ class Withholder:
         keys = [f"{cell.series} {cell.year}" for cell in self.cells]
         return pl.format("{} {}", series, year).is_in(keys).fill_null(False)
 
+    @property
+    def _in_withheld_year(self) -> pl.Expr:
+        return pl.col("year").is_in(self.years("removals/"))
+
     def _within(self, table: str, year: pl.Expr | str = "year") -> pl.Expr:
         series = series_of(table)
         assert series is not None
@@ -53,13 +61,21 @@ class Withholder:
     def removals(self, table: pl.DataFrame) -> pl.DataFrame:
         return self._blank(table, self._within("removals"))
 
+    def fitted_removals(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Total F, less that of the public fleets, would give a withheld fleet's."""
+        released = pl.format(
+            "removals/{}/{}", "fleet", pl.col("quantity").str.strip_prefix("dead_")
+        )
+        table = self._blank(table, self._within("removals") | self.among(released))
+        f_too = pl.col("year").is_in(self.years(TOTAL_F))
+        return _without(table, cs.by_name("f"), self._in_withheld_year | f_too)
+
     def calibrations(self, table: pl.DataFrame) -> pl.DataFrame:
         """A year's modes add up to a cell, and working series may hold any fleet's catch."""
         working = ~pl.col("series").str.starts_with("removals/")
         fleets = self.among(pl.col("series").str.replace(r"/\d+$", ""))
         any_mode = pl.col("confidential").any().over("series", "year")
-        in_year = pl.col("year").is_in(self.years("removals/"))
-        return self._blank(table, fleets | any_mode | (working & in_year))
+        return self._blank(table, fleets | any_mode | (working & self._in_withheld_year))
 
     def calibration_ratios(self, table: pl.DataFrame) -> pl.DataFrame:
         """A ratio of two surveys' totals may be over a withheld year."""
@@ -70,11 +86,12 @@ class Withholder:
         return self._blank(table, self._within("indices"))
 
     def index_years(self, table: pl.DataFrame) -> pl.DataFrame:
-        return table.filter(~self._within("indices"))
+        return _unless_marked(table).filter(~self._within("indices"))
 
     def index_levels(self, table: pl.DataFrame) -> pl.DataFrame:
         year = pl.col("level").cast(pl.String).str.strip_suffix(".0")
-        return table.filter((pl.col("term") != "year") | ~self._within("indices", year))
+        is_public = (pl.col("term") != "year") | ~self._within("indices", year)
+        return _unless_marked(table).filter(is_public)
 
     def index_peels(self, table: pl.DataFrame) -> pl.DataFrame:
         """Peels agree over the years that they share, which may hold just one withheld year."""
@@ -107,7 +124,7 @@ class Withholder:
     def stock_by_year(self, table: pl.DataFrame) -> pl.DataFrame:
         f = cs.by_name(*_TOTAL_F, require_all=False)
         table = _without(table, f, pl.col("year").is_in(self.years(TOTAL_F)))
-        return _without(table, _AMOUNTS, pl.col("year").is_in(self.years("removals/")))
+        return _without(table, _AMOUNTS | _OTHER_TOTALS, self._in_withheld_year)
 
     def spread_by_year(self, table: pl.DataFrame) -> pl.DataFrame:
         hidden = pl.col("quantity").is_in(_TOTAL_F) & pl.col("year").is_in(self.years(TOTAL_F))
@@ -121,7 +138,14 @@ class Withholder:
     def projections(self, table: pl.DataFrame) -> pl.DataFrame:
         """Interim years may land a mean of past totals, one of which may be withheld."""
         f = cs.starts_with("f_") | cs.by_name("f")
-        return _without(table, _AMOUNTS | f, pl.col("interim") & bool(self.years(TOTAL_F)))
+        is_mean_of_one = any(year >= self.interim_from for year in self.years("removals/"))
+        return _without(table, _AMOUNTS | f, pl.col("interim") & is_mean_of_one)
+
+
+def _unless_marked(table: pl.DataFrame) -> pl.DataFrame:
+    if "confidential" not in table:
+        return table
+    return table.filter(~pl.col("confidential").cast(pl.Boolean).fill_null(False))
 
 
 def _without(table: pl.DataFrame, columns: cs.Selector, hidden: pl.Expr) -> pl.DataFrame:
@@ -158,6 +182,7 @@ _RULES: dict[str, Callable[[Withholder, pl.DataFrame], pl.DataFrame]] = {
     "details/catch_at_age": Withholder.catch_at_size,
     "details/catch_at_length": Withholder.catch_at_size,
     "fit/time_series": Withholder.stock_by_year,
+    "fit/removals": Withholder.fitted_removals,
     "fit/indices": Withholder.index,
     "fit/age_comps": Withholder.marked,
     "fit/length_comps": Withholder.marked,

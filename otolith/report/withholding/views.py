@@ -1,7 +1,7 @@
 """The results as a report's sections get them. No section sees a value that it may not show."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,17 +9,18 @@ from typing import Any
 import polars as pl
 import polars.selectors as cs
 
+from otolith.catchage.forecast.settings import Interim
 from otolith.etl.identifiers import Identifiers
 from otolith.package.contents import Package
 from otolith.report.results import Results
 from otolith.report.withholding import cells as which
-from otolith.report.withholding.amounts import MARK, Amounts, without_shares
+from otolith.report.withholding.amounts import MARK, Amounts
 from otolith.report.withholding.cells import Cell
-from otolith.report.withholding.strata import fleets_with_thin_strata
+from otolith.report.withholding.lineage import Lineage
+from otolith.report.withholding.messages import LedgerScreen
+from otolith.report.withholding.strata import fleets_with_thin_strata, stratified
 from otolith.report.withholding.tables import Withholder
-
-_NAMING_CODES = ("thin strata", "unmatched strata", "duplicates", "spelling of codes")
-"""The ledger's rules whose messages quote the values of columns that the user chose."""
+from otolith.schemas.confidentiality import IDENTIFYING
 
 
 class View:
@@ -84,54 +85,42 @@ class PublicView(View):
 
     def __init__(self, results: Results) -> None:
         super().__init__(results)
-        self._true_cells = which.withheld_cells(results)
-        self._withholder = Withholder(self._true_cells)
+        self._lineage = Lineage(results.ledger)
+        self._true_cells = which.withheld_cells(results, self._lineage)
+        forecast = (results.summary("forecast") or {}).get("settings", {})
+        recent = Interim.model_validate(forecast.get("interim", {})).recent_years
+        self._withholder = Withholder(self._true_cells, results.package.stock.years[1] - recent + 1)
         self._identifiers = Identifiers.of(results.folder / "warehouse", results.settings)
+        self._scrub = self._identifiers.scrub
         self._amounts = Amounts(self._withheld_values(), json.dumps(results.settings))
 
     @cached_property
     def cells(self) -> Mapping[Cell, str]:
-        return {Cell(self._text(s), year): why for (s, year), why in self._true_cells.items()}
+        return {Cell(self._scrub(s), year): why for (s, year), why in self._true_cells.items()}
 
     @cached_property
     def package(self) -> Package:
         true = self._results.package
         tables = {
-            name: _with_texts(self._withholder.package_table(name, table), self._text)
+            name: self._scrubbed(self._withholder.package_table(name, table))
             for name, table in true.tables.items()
         }
         return Package(tables, self._nested(true.settings), warnings=true.warnings)
 
     @cached_property
     def ledger(self) -> pl.DataFrame:
-        """Without amounts that nobody has counted the contributors to, or that add up cells."""
-        ledger, true = super().ledger, self._results.ledger
-        sources, used = which.sources_by_series(true), which.drawn_on(true)
-        touched = {cell.series for cell in self._true_cells}
-        touched |= {name for series in touched for name in used.get(series, ())}
-        feeding = set().union(*(sources.get(series, ()) for series in touched))
-
-        def message(row: Mapping[str, Any]) -> str | None:
-            if (text := row["message"]) is None or row["action"] == "step":
-                return None
-            series = which.whole(row["product"]) if row["product"] else None
-            if series in touched or (series is None and row["source"] in feeding):
-                text = self._amounts.without_any(text) if row["action"] != "read" else text
-            elif not self._identifiers.sources.isdisjoint(sources.get(series or "", ())):
-                text = without_shares(text)
-            return self._text(text, wary=row["rule"] in _NAMING_CODES)
-
-        messages = pl.Series(map(message, ledger.iter_rows(named=True)), dtype=pl.String)
+        strata = json.dumps([entry["strata"] for _, entry in stratified(self._results)])
+        by_contributor = bool(IDENTIFYING.search(strata))
+        screen = LedgerScreen(
+            self._true_cells, self._lineage, self._identifiers, self._amounts, by_contributor
+        )
         # A step of a part, or of a working series, is a cell whose contributors are not known.
         packaged = self._results.package["removals"].select(which.series_of("removals"))
         is_public = pl.col("product").is_in(packaged.to_series().implode())
-        is_public &= ~self._withholder.among(pl.col("product"))
-        guarded = pl.col("source").is_in(list(feeding | self._identifiers.sources))
-        ledger = ledger.with_columns(
-            pl.when(is_public).then(pl.col("before", "after")),
-            amount=pl.when(guarded).then(pl.col("amount") * float("nan")).otherwise("amount"),
+        ledger = screen.screened(
+            super().ledger, is_public & ~self._withholder.among(pl.col("product"))
         )
-        return _with_texts(ledger.drop("message"), self._text).with_columns(message=messages)
+        return self._scrubbed(ledger.drop("message")).with_columns(ledger["message"])
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -139,31 +128,53 @@ class PublicView(View):
 
     @property
     def stale(self) -> list[str]:
-        return list(map(self._text, super().stale))
+        return list(map(self._scrub, super().stale))
 
     def summary(self, command: str) -> dict[str, Any] | None:
         summary = self._results.summary(command)
         return summary and dict(self._nested(summary))
 
     def _shown(self, name: str, table: pl.DataFrame) -> pl.DataFrame | None:
-        shown = self._withholder.table(name, table)
-        if shown is not None and name == "details/composition_strata":
-            thin = fleets_with_thin_strata(self._results, self._identifiers.sources)
-            shown = shown.filter(~pl.col("fleet").is_in(list(thin)))
-            shown = shown if shown.height else None
-        return None if shown is None else _with_texts(shown, self._text)
+        if (shown := self._withholder.table(name, table)) is None:
+            return None
+        named = self._identifiers.sources
+        if name == "details/composition_strata":
+            thin = fleets_with_thin_strata(self._results, named)
+            if (shown := shown.filter(~pl.col("fleet").is_in(list(thin)))).is_empty():
+                return None
+        if name == "details/composition_samples" and "share_sampled" in shown:
+            # What is left of a year's landings is that of the strata that the warnings name.
+            fleets = [
+                e["fleet"] for _, e in stratified(self._results) if e.get("landings") in named
+            ]
+            is_partial = (pl.col("share_sampled") < 1 - 1e-9).any().over("table", "fleet")
+            hidden = pl.when(pl.col("fleet").is_in(fleets) & is_partial).then(float("nan"))
+            shown = shown.with_columns(share_sampled=hidden.otherwise("share_sampled"))
+        return self._scrubbed(shown)
 
-    def _text(self, text: str, *, wary: bool = False) -> str:
-        return self._amounts.without_withheld(self._identifiers.scrub(text, wary=wary))
+    def _scrubbed(self, table: pl.DataFrame) -> pl.DataFrame:
+        for column in table.select(cs.string()):
+            texts = column.drop_nulls().unique(maintain_order=True)
+            if changed := {t: new for t in texts if (new := self._text(t, column.name)) != t}:
+                table = table.with_columns(column.replace(changed))
+        return table
+
+    def _text(self, text: str, key: str) -> str:
+        text = self._scrub(text)
+        return self._amounts.without_withheld(text) if key == "why" else text
 
     def _nested(self, value: Any, key: str = "") -> Any:
         if isinstance(value, Mapping):
-            return {self._text(name): self._nested(each, name) for name, each in value.items()}
+            if "rule" in value and "value" in value and self._sets_withheld(value):
+                value = {**value, "value": MARK}
+            return {self._scrub(name): self._nested(each, name) for name, each in value.items()}
         if isinstance(value, list):
-            return [self._nested(each) for each in value]
-        if key == "value" and MARK in self._amounts.without_withheld(f"{value:}"):
-            return MARK  # a rule that sets a withheld cell
-        return self._text(value) if isinstance(value, str) else value
+            return [self._nested(each, key) for each in value]
+        return self._text(value, key) if isinstance(value, str) else value
+
+    def _sets_withheld(self, step: Mapping[str, Any]) -> bool:
+        year = step.get("year") or step.get("years", [None])[0]
+        return year in self._withholder.years("removals/")
 
     def _withheld_values(self) -> list[float]:
         """Withheld removals, at each step of their making."""
@@ -178,11 +189,3 @@ class PublicView(View):
 
 def _unmarked(table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(confidential=False) if "confidential" in table else table
-
-
-def _with_texts(table: pl.DataFrame, change: Callable[[str], str]) -> pl.DataFrame:
-    for column in table.select(cs.string()):
-        texts = column.drop_nulls().unique(maintain_order=True)
-        if changed := {text: new for text in texts if (new := change(text)) != text}:
-            table = table.with_columns(column.replace(changed))
-    return table
