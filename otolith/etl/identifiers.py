@@ -60,11 +60,13 @@ class Identifiers:
             ) from None
         return cls(sorted(names), sources, also)
 
-    def scrub(self, text: str, *, wary: bool = False) -> str:
+    def scrub(self, text: str, *, wary: bool = False, typed: bool = False) -> str:
         """Case, punctuation and leading zeros make no difference.
 
         A short code such as 12 could be anything, so it is taken out only if `wary`, or where it
         follows a word such as vessel. All that follows such a word in single quotes goes too.
+        A name that is one plain word may be a word of otolith's, so in lower case it is taken
+        out only of text that a user has `typed`.
         """
         if not self._written:
             return text
@@ -74,7 +76,7 @@ class Identifiers:
         for at, first in enumerate(words):
             is_listed = wary or any(start <= first.start() < end for start, end in lists)
             for last in words[at : at + self._longest]:
-                if self._names(text[first.start() : last.end()], is_listed):
+                if self._names(text[first.start() : last.end()], is_listed, typed):
                     places.append((first.start(), last.end()))
         pieces, done = [], 0
         for start, end in sorted(places, key=lambda place: (place[0], -place[1])):
@@ -99,16 +101,15 @@ class Identifiers:
         is_code = item[0] in "'\"" or any(map(str.isdigit, item))
         return is_code or item.lower() in _JOINING or _words(item) in self._written
 
-    def _names(self, text: str, wary: bool) -> bool:
+    def _names(self, text: str, wary: bool, typed: bool) -> bool:
         words = _words(text)
         if words not in self._written or words in _PLACEHOLDERS:
             return False
         if wary:
             return True
         code = "".join(words)
-        # A vessel named "Survey" must not take that word out of the language.
         is_common = text.isalpha() and text.islower() and not self._written[words].islower()
-        return not is_common and len(code) >= (5 if code.isdigit() else 3)
+        return (typed or not is_common) and len(code) >= (5 if code.isdigit() else 3)
 
 
 def _words(text: str) -> Words:

@@ -21,7 +21,7 @@ def without_identifiers(package: Package, identifiers: Identifiers, ledger: Ledg
         )
         ledger.warn("identifier as a name", message)
     sources = {
-        source: {identifiers.scrub(file): digest for file, digest in files.items()}
+        source: {identifiers.scrub(file, typed=True): digest for file, digest in files.items()}
         for source, files in package.provenance["sources"].items()
     }
 
@@ -30,7 +30,7 @@ def without_identifiers(package: Package, identifiers: Identifiers, ledger: Ledg
             return {name: scrubbed(each, name) for name, each in value.items()}
         if isinstance(value, list):
             return list(map(scrubbed, value))
-        return identifiers.scrub(value) if key == "why" and isinstance(value, str) else value
+        return identifiers.scrub(value, typed=True) if key == "why" else value
 
     provenance = {**package.provenance, "sources": sources}
     return replace(package, settings=scrubbed(package.settings), provenance=provenance)

@@ -50,7 +50,7 @@ def write_report(out: str | PathLike[str], *, confidential: bool = False) -> Rep
     if kind_of(folder) != "run":
         inner = f" Did you mean {folder / 'out'}?" * (kind_of(folder / "out") == "run")
         raise SettingsError(f"{folder} is not the output folder of `otolith run`.{inner}")
-    for name in (LEDGER, "warehouse/settings.json", "details"):
+    for name in (LEDGER, "warehouse/settings.json"):
         if not (folder / name).exists():
             raise DataError(f"{folder / name} is missing. `otolith run --force` makes it again.")
     page, files = page_name(confidential=confidential), side_folder(confidential=confidential)

@@ -7,7 +7,7 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -28,8 +28,11 @@ from otolith.project.summary import summarize
 from otolith.report.results import LEDGER, SUMMARY, Results
 from otolith.schemas.errors import FitError, OtolithWarning, OutputError
 from otolith.schemas.settings import Overrides
-from otolith.schemas.wording import listing
+from otolith.schemas.wording import counted, listing
 from otolith.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,18 @@ class Run:
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
 
+    def plot(self, figure: str = "coverage") -> "Figure":
+        """One of the report's figures, such as `removals` or `kobe`. Nothing is withheld."""
+        from otolith.project.modelling.fitting import one_of
+        from otolith.report.document import figures_of
+
+        return one_of(figures_of(Results(self.folder)), figure)
+
     def __repr__(self) -> str:
-        return f"<Run of {self.summary['stock']!r} in {self.folder}>"
+        ratios = {"F/F_MSY": "f_current_over_f_msy", "SSB/MSST": "ssb_over_msst"}
+        status = [f"{k} {v:.2f}" for k, name in ratios.items() if (v := self.benchmarks.get(name))]
+        found = ", ".join([*status, counted(len(self.warnings), "warning")])
+        return f"<Run of {self.summary['stock']!r} in {self.folder}: {found}>"
 
 
 def run(

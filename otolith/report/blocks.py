@@ -21,11 +21,21 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Trend:
+    """A ratio by year with its limits, drawn small against a line at 1. NaN leaves a gap."""
+
+    alt: str
+    rows: pl.DataFrame
+    """`year`, `value`, `lower` and `upper`."""
+
+
+@dataclass(frozen=True)
 class Fact:
     label: str
     value: str
     notes: Sequence[str] = ()
     tone: Literal["plain", "good", "bad"] = "plain"
+    trend: Trend | None = None
 
 
 @dataclass(frozen=True)

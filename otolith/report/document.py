@@ -1,7 +1,11 @@
 """The report: its sections in order, and the files that it is written to."""
 
+from collections.abc import Callable
 from pathlib import Path
 
+from matplotlib.figure import Figure as Drawing
+
+from otolith.report.blocks import Figure, Section
 from otolith.report.page import WITHHELD, Page
 from otolith.report.results import Results
 from otolith.report.sections import (
@@ -47,6 +51,16 @@ def side_folder(*, confidential: bool) -> str:
     return page_name(confidential=confidential).replace(".html", "_files")
 
 
+def sections_of(view: View) -> list[Section]:
+    return [found for topic in _TOPICS if (found := topic.section(view))]
+
+
+def figures_of(results: Results) -> dict[str, Callable[[], Drawing]]:
+    """Each of the report's figures by name, with nothing withheld."""
+    blocks = (block for section in sections_of(View(results)) for block in section.blocks)
+    return {block.name: block.draw for block in blocks if isinstance(block, Figure)}
+
+
 def write_document(results: Results, folder: Path, *, confidential: bool = False) -> View:
     """Write the page and its side files into a folder that `publishing` has staged."""
     view = View(results) if confidential else PublicView(results)
@@ -54,16 +68,18 @@ def write_document(results: Results, folder: Path, *, confidential: bool = False
     extent = f"{stock.years[0]}\u2013{stock.years[1]}, ages {stock.ages[0]}\u2013{stock.ages[1]}+"
     subtitle = f"Data{' and model fit' * bool(view.summary('fit'))}, {extent}."
     subtitle += " All data are simulated, and describe no real stock." * stock.simulated
+    files = folder / side_folder(confidential=confidential)
     page = Page(
         stock.name,
         subtitle,
         stamp=_STAMP if confidential else None,
+        footer=f"Each table is also a CSV file, and each figure a PNG, in {files.name}.",
         nan="" if confidential else WITHHELD,
     )
     with styled():
-        html = page.html([found for topic in _TOPICS if (found := topic.section(view))])
+        html = page.html(sections_of(view))
     (folder / page_name(confidential=confidential)).write_bytes(html.encode())
-    (files := folder / side_folder(confidential=confidential)).mkdir()
+    files.mkdir()
     for name, content in page.files.items():
         (files / name).write_bytes(content)
     (folder / _NOTICE).write_bytes(_NOTICE_TEXT.encode())

@@ -14,7 +14,24 @@ def number_text(value: float) -> str:
     return f"{value:#.4g}" if abs(value) >= 1 else f"{value:#.3g}"
 
 
-def cell_texts(values: pl.Series, nan: str = "") -> list[str]:
+def ratio_text(value: float) -> str:
+    """To two decimals, or as many as show which side of 1 it is on."""
+    decimals = next((n for n in range(2, 7) if round(value, n) != 1), 2)
+    return f"{value:.{decimals}f}"
+
+
+def _decimals(values: pl.Series) -> int | None:
+    """For a whole column, so that its points line up. None if its numbers differ too much."""
+    sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
+    if not sizes or all(size == int(size) for size in sizes):
+        return None
+    middle = sizes[len(sizes) // 2]
+    decimals = min(max(3 - math.floor(math.log10(middle)), 0), 3)
+    return decimals if sizes[0] >= 10 ** (1 - decimals) and sizes[-1] < 100 * middle else None
+
+
+def cell_texts(values: pl.Series, nan: str = "", *, aligned: bool = False) -> list[str]:
+    decimals = _decimals(values) if aligned and values.dtype.is_float() else None
     is_year = "year" in values.name.lower().replace("_", " ").split()
 
     def text(value: object) -> str:
@@ -22,6 +39,8 @@ def cell_texts(values: pl.Series, nan: str = "") -> list[str]:
             return "" if value is None else nan
         if isinstance(value, bool):
             return "yes" if value else "no"
+        if decimals is not None:
+            return f"{value:,.{decimals}f}"
         if isinstance(value, float) or (isinstance(value, int) and not is_year):
             return number_text(value)
         return str(value)

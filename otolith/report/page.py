@@ -14,6 +14,7 @@ import polars.selectors as cs
 
 from otolith.package.table_files import csv_bytes
 from otolith.report.blocks import Block, Figure, Section, Table
+from otolith.report.figures.trend import outline
 from otolith.report.numbers import cell_texts
 from otolith.report.style import png, stamped
 from otolith.version import __version__
@@ -31,6 +32,7 @@ class Page:
     """Why the page is confidential, if it is. Each figure and side file is then marked too."""
     nan: str = ""
     """What a table shows for NaN."""
+    footer: str = ""
     files: dict[str, bytes] = field(default_factory=dict)
     """The side files by name, once `html` has been called."""
 
@@ -48,6 +50,7 @@ class Page:
         return _template().render(
             page=self,
             version=__version__,
+            outline=outline,
             sections=[(each.title, [shown(block) for block in each.blocks]) for each in sections],
         )
 
@@ -57,15 +60,17 @@ class Page:
         return self._side_file("figure", number, f"{_slug(figure.name)}.png", "image/png", image)
 
     def _table(self, table: Table, number: int) -> dict[str, Any]:
-        columns = [(c.name, c.dtype.is_numeric(), cell_texts(c, self.nan)) for c in table.rows]
+        texts = {column.name: cell_texts(column, self.nan, aligned=True) for column in table.rows}
+        rows = table.rows[:, [any(cells) or not cells for cells in texts.values()]]
+        columns = [(c.name, c.dtype.is_numeric(), texts[c.name]) for c in rows]
         narrowest = sum(2 + _longest_word(name, *cells) for name, _, cells in columns)
         # The mark tells Excel that the text is UTF-8.
-        content = csv_bytes(_for_pasting(table.rows, self.nan))
+        content = csv_bytes(_for_pasting(rows, self.nan))
         content = content if content.isascii() else "\ufeff".encode() + content
         name = f"{_slug(table.name)}.csv"
         return self._side_file("table", number, name, "text/csv", content) | {
             "columns": columns,
-            "prose": [max(map(len, cells), default=0) > 40 for _, _, cells in columns],
+            "widths": [max(map(len, cells), default=0) for _, _, cells in columns],
             "print_size": round(min(8.5, _PRINTED_CHARACTERS / max(narrowest, 1)), 1),
         }
 

@@ -3,7 +3,7 @@
 import heapq
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from PIL import Image
 
 PALETTE = (
@@ -23,6 +23,8 @@ PALETTE = (
     *("#332288", "#999933", "#882255", "#44AA99"),  # Tol
 )
 INK, GREY, LIGHT = "#1f2933", "#7b8794", "#d9dee3"
+STOCK = "#3e5c76"
+"""For what belongs to the whole stock, and so to no fleet."""
 WIDTH = 7.5
 _DPI = 160
 
@@ -59,6 +61,14 @@ class _Shown(Figure):
             return png(self)
 
 
+class Thousands(ScalarFormatter):
+    """Ticks as 12,000. `panels` gives each y axis one."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        return f"{int(text):,}" if text.isdigit() else text
+
+
 def panels(
     count: int = 1, *, columns: int = 2, height: float = 2.4, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
@@ -70,6 +80,8 @@ def panels(
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()
+    for each in axes[:count]:
+        each.yaxis.set_major_formatter(Thousands())
     return figure, axes[:count]
 
 
@@ -79,10 +91,24 @@ def year_axis(axes: Axes, most: int = 6) -> None:
     axes.xaxis.set_major_locator(years)
 
 
+def across(count: int) -> int:
+    """How many columns leave `count` panels with the fewest gaps."""
+    return 2 if count in (2, 4) else 3
+
+
 def mark_withheld(axes: Axes, rows: pl.DataFrame) -> None:
     """A stripe on each `year` that is `confidential`, so that the gap does not read as zero."""
     for year in rows.filter("confidential")["year"].unique().sort():
         axes.axvspan(year - 0.5, year + 0.5, color=LIGHT, alpha=0.6, linewidth=0, zorder=0)
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """One legend for all the panels, in room that is added for it."""
+    columns = max(1, min(6, 95 // (max(map(len, labels)) + 8)))
+    room = 0.19 * math.ceil(len(labels) / columns) + 0.08
+    figure.set_figheight(figure.get_figheight() + room)
+    figure.set_layout_engine("tight", rect=(0, room / figure.get_figheight(), 1, 1))
+    figure.legend(handles, labels, loc="lower center", ncols=columns)
 
 
 def shortened(name: str, most: int = 32) -> str:
@@ -102,7 +128,8 @@ def colours(names: Iterable[str]) -> dict[str, str]:
 
 def png(figure: Figure) -> bytes:
     """Drawn once, in 256 colours: `savefig` takes twice as long, for a file three times as big."""
-    canvas, engine, dpi = FigureCanvasAgg(figure), figure.get_layout_engine(), figure.dpi
+    canvas: Any = FigureCanvasAgg(figure)
+    engine, dpi = figure.get_layout_engine(), figure.dpi
     figure.set_dpi(_DPI)
     for axes in figure.axes:
         _spare_measuring(axes)
@@ -130,7 +157,7 @@ def _in_palette(image: Image.Image) -> Image.Image:
     """The commonest colours as they are, since an octree alone merges pale bands."""
     common = heapq.nlargest(64, image.getcolors(image.width * image.height) or [])
     rest = image.reduce(2).quantize(192, Image.Quantize.FASTOCTREE).getpalette() or []
-    levels = np.vstack([[colour for _, colour in common], np.reshape(rest, (-1, 3))[:192]])
-    levels[levels.min(axis=1) >= 250] = 255  # or the page would show through as grey
+    levels = np.append(np.array([colour for _, colour in common]), rest[: 3 * 192]).reshape(-1, 3)
+    levels[levels.min(axis=1) >= 246] = 255  # Pillow matches roughly, and would grey the paper
     (palette := Image.new("P", (1, 1))).putpalette(levels.ravel().tolist())
     return image.quantize(palette=palette, dither=Image.Dither.NONE)

@@ -17,7 +17,11 @@ DEALERS = ["Quillfeather Seafood", "D88231", "D90417", "D55102"]
 
 LANDINGS = """format = 1
 stock = { name = "Planted porgy", years = [2001, 2012], ages = [1, 4], simulated = true }
-fleets = { gillnet = {}, handline = {}, trap = {} }
+
+[fleets]
+gillnet = {}
+handline = {}
+trap = {}
 
 [sources.tickets]
 kind = "landings"
@@ -84,7 +88,7 @@ def _plant(folder, settings, amounts=(41234, 37421), fleets=("gillnet", "handlin
     rng, tickets, logbooks, fish = np.random.default_rng(1), [], [], []
     for year in YEARS:
         for fleet in fleets:
-            size = {"gillnet": 15000, "handline": 30000, "trap": 4000}[fleet]
+            size = {"gillnet": 15000, "handline": 30000, "trap": 6000}[fleet]
             pounds = rng.integers(size, 1.5 * size, 4)
             pounds = amounts if (fleet, year) == ("gillnet", 2005) else pounds
             tickets += [(year, fleet, *row) for row in zip(pounds, VESSELS, DEALERS, strict=False)]
@@ -122,7 +126,7 @@ def planted(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch, pytest.warns(otolith.OtolithWarning):
         patch.setattr("otolith.project.runner._write_report", lambda *_: None)
         out = otolith.run(folder).folder
-        otolith.diagnose(out)
+        otolith.diagnose(out, out=out / "diagnose")
         otolith.ensemble(out, workers=1)
         otolith.forecast(out, ensemble=out / "ensemble")
     otolith.write_report(out)

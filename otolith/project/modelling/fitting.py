@@ -55,8 +55,8 @@ class Fit:
         return list(self.summary["warnings"])
 
     def plot(self, figure: str = "status") -> "Figure":
-        """`status`, `productivity`, `indices`, `compositions`, `composition_means` or
-        `selectivity`. Confidential cells are shown."""
+        """`status`, `kobe`, `productivity`, `removals`, `indices`, `compositions`,
+        `composition_means` or `selectivity`. Confidential cells are shown."""
         from otolith.report.figures.fit import FitFigures
 
         fleets = self["selectivity"]["fleet"].drop_nulls().unique(maintain_order=True).to_list()

@@ -4,7 +4,7 @@ import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from otolith.report.style import GREY, PALETTE, panels, year_axis
+from otolith.report.style import GREY, STOCK, across, panels, year_axis
 
 
 def before_and_after(rows: pl.DataFrame) -> Figure:
@@ -14,9 +14,9 @@ def before_and_after(rows: pl.DataFrame) -> Figure:
         pl.when(pl.col(name).count() > 0).then(pl.col(name).sum()) for name in ("before", "after")
     )
     groups = years.sort(*keys, "year").partition_by(keys, maintain_order=True)
-    figure, axes = panels(len(groups), columns=3 if len(groups) > 4 else 2, height=1.9, sharex=True)
+    figure, axes = panels(len(groups), columns=across(len(groups)), height=1.9, sharex=True)
     for panel, series in zip(axes, groups, strict=True):
-        for name, colour, style in (("before", GREY, "--"), ("after", PALETTE[0], "-")):
+        for name, colour, style in (("before", GREY, "--"), ("after", STOCK, "-")):
             panel.plot(
                 series["year"], series[name], style, color=colour, marker="o", ms=1.5, label=name
             )

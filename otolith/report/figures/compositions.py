@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from otolith.report.style import GREY, INK, LIGHT, PALETTE, panels, year_axis
+from otolith.report.style import GREY, INK, LIGHT, PALETTE, STOCK, panels, shortened, year_axis
 
 Panels = Mapping[str, pl.DataFrame]
 _MOST_STRATA = 12
@@ -38,7 +38,8 @@ def by_year(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}
         panel.autoscale_view()
         panel.set_ylim(years[-1] + 0.02 * span, years[0] - 1.05 * peak)
         every = range(years[0], years[-1] + 1)
-        panel.set_yticks([year for year in every if year and (span <= 12 or year % 5 == 0)])
+        ticks = [year for year in every if year and (span <= 12 or year % 5 == 0)]
+        panel.set_yticks(ticks, map(str, ticks))
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=of == "age", steps=[1, 2, 5, 10]))
         panel.set_xlabel(label)
     return figure
@@ -58,17 +59,19 @@ def is_weighted(rows: pl.DataFrame) -> bool:
 
 def bubbles(series: Panels, of: str, label: str, colours: Mapping[str, str] = {}) -> Figure:
     """Area in proportion to the share. For ages, diagonals follow the cohorts."""
-    figure, axes = panels(len(series), columns=2, height=2.6)
+    figure, axes = panels(len(series), columns=2, height=2.6 if len(series) < 5 else 2.1)
+    first, last = pl.concat(rows["year"] for rows in series.values()).sort()[[0, -1]]
     for panel, rows, colour in _each(axes, series, colours):
         year, y = rows["year"].to_numpy(), _centres(rows[of], of)
-        across = (430 if len(series) == 1 else 210) / (np.ptp(year) + 2)
+        across = (430 if len(series) == 1 else 210) / (last - first + 2)
         widest = 1.7 * min(across, 140 / (np.unique(y).size + 1))
         share = rows["proportion"].to_numpy()
         faces = np.where(rows["use"].to_numpy(), colour, GREY)
         panel.scatter(year, y, widest**2 * share / share.max(), faces, alpha=0.65, linewidths=0)
-        panel.set_xlim(year.min() - 1, year.max() + 1)
+        panel.set_xlim(first - 1, last + 1)
+        panel.margins(y=max(0.05, 0.8 / np.unique(y).size))
         if of == "age":
-            births = range((year.min() - y.max()) // 5 * 5, year.max() + 1, 5)
+            births = range((first - y.max()) // 5 * 5, last + 1, 5)
             cohorts = [[(b + y.min(), y.min()), (b + y.max(), y.max())] for b in births]
             lines = LineCollection(cohorts, colors=LIGHT, linewidths=0.7, zorder=0)
             panel.add_collection(lines, autolim=False)
@@ -107,8 +110,8 @@ def samples_against_landings(series: Panels) -> Figure:
             .head(_MOST_STRATA)
         )
         y = np.arange(shares.height)
-        panel.barh(y - 0.19, shares["share_of_landings"], 0.38, color=GREY, label="landings")
-        panel.barh(y + 0.19, shares["fish"], 0.38, color=PALETTE[0], label="fish sampled")
+        panel.barh(y - 0.19, shares["share_of_landings"], 0.38, color="#b8c2cc", label="landings")
+        panel.barh(y + 0.19, shares["fish"], 0.38, color=STOCK, label="fish sampled")
         panel.set_yticks(y, shares["stratum"].to_list())
         panel.invert_yaxis()
         panel.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
@@ -121,6 +124,7 @@ def _each(
     axes: list[Axes], series: Panels, colours: Mapping[str, str]
 ) -> Iterator[tuple[Axes, pl.DataFrame, str]]:
     for panel, (title, rows) in zip(axes, series.items(), strict=True):
-        panel.set_title(title)
+        pooled = "period" in rows and not rows["period"].has_nulls()
+        panel.set_title(f"{shortened(title, 40)}{', years pooled' * pooled}")
         fleet = rows["fleet"][0] if "fleet" in rows else None
         yield panel, rows, colours.get(fleet or "", PALETTE[0])

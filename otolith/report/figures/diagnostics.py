@@ -1,27 +1,31 @@
 """Figures of a fit's diagnostics."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+
 from typing import Any
 
 import polars as pl
 from matplotlib.figure import Figure
 
-from otolith.report.style import GREY, INK, PALETTE, colours, panels, year_axis
+from otolith.report.style import GREY, INK, STOCK, colours, legend_below, panels, year_axis
 
+_DASHES = ("-", "--", ":", "-.")
 _LEAST_CHANGE = 0.5
 _CHI_SQUARE_95 = 1.92
 
 
-def available(tables: Mapping[str, pl.DataFrame]) -> dict[str, Callable[[], Figure]]:
-    """The figures that there are runs for, by name."""
+def available(
+    tables: Mapping[str, pl.DataFrame], colour_of: Mapping[str, str] = {}
+) -> dict[str, Callable[[], Figure]]:
+    """The figures that there are runs for, by name. `colour_of` has fleets and indices."""
     series, unit = tables["time_series"], tables["refits"]["ssb_unit"][0]
     stock = {"ssb": f"Spawning stock ({unit})", "f": "Apical F (per year)"}
     stock["recruits"] = "Recruits (millions)"
     ratios = {"ssb_over_ssb_msy": "SSB / SSB at MSY", "f_over_f_msy": "F / F at MSY"}
     series = series.with_columns(pl.col("recruits") / 1e6)
     figures: dict[str, Callable[[], Figure]] = {
-        kind: partial(_trajectories, series, kind, titles)
+        kind: partial(_trajectories, series, kind, titles, colour_of if kind == "leave_out" else {})
         for kind, titles in {
             "retrospective": stock,
             "leave_out": ratios,
@@ -32,25 +36,38 @@ def available(tables: Mapping[str, pl.DataFrame]) -> dict[str, Callable[[], Figu
     if tables["hindcast"].height:
         figures["hindcast"] = partial(_hindcast, tables["hindcast"])
     if tables["profiles"].height:
-        figures["profiles"] = partial(_profiles, tables["profiles"])
+        figures["profiles"] = partial(_profiles, tables["profiles"], colour_of)
     return figures
 
 
-def _trajectories(series: pl.DataFrame, diagnostic: str, titles: dict[str, str]) -> Figure:
+def _looks(names: Iterable[str], colour_of: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """A fleet's lines have its colour, and lines of one colour differ in their dashes."""
+    looks: dict[str, dict[str, Any]] = {}
+    for name, colour in colours(names).items():
+        if colour_of:
+            colour = colour_of.get(name.split("/")[min(1, name.count("/"))], GREY)
+        earlier = sum(look["color"] == colour for look in looks.values())
+        looks[name] = {"color": colour, "linestyle": _DASHES[earlier % len(_DASHES)]}
+    return looks
+
+
+def _trajectories(
+    series: pl.DataFrame, diagnostic: str, titles: dict[str, str], colour_of: Mapping[str, str]
+) -> Figure:
     """One kind of run against the base, in a panel for each column of `titles`."""
     runs = series.filter(diagnostic=diagnostic).partition_by("run", as_dict=True)
-    colour = colours(str(run) for (run,) in runs)
+    looks = _looks((str(run) for (run,) in runs), colour_of)
     figure, axes = panels(len(titles), columns=3, height=2.6)
     for panel, (name, title) in zip(axes, titles.items(), strict=True):
         panel.plot(*series.filter(diagnostic="base")["year", name], color=INK, lw=2, label="base")
         for (run,), rows in runs.items():
-            own = colour[str(run)]
-            panel.plot(*rows["year", name], "o-", color=own, lw=1, markevery=[-1], label=str(run))
+            own = {"label": f"{'without ' * (diagnostic == 'leave_out')}{run}", **looks[str(run)]}
+            panel.plot(*rows["year", name], marker="o", lw=1, markevery=[-1], **own)
         if "_over_" in name:
             panel.axhline(1, color=GREY, linewidth=0.8, zorder=0)
-        panel.set(title=title, ylim=(0, None))
+        panel.set(title=title, ylim=(0, 1.05 * panel.get_ylim()[1]))
         year_axis(panel, 12 // len(titles))
-    _legend_below(figure, axes[0].get_legend_handles_labels())
+    legend_below(figure, *axes[0].get_legend_handles_labels())
     return figure
 
 
@@ -61,21 +78,26 @@ def _hindcast(table: pl.DataFrame) -> Figure:
     for panel, ((name,), rows) in zip(axes, groups.items(), strict=True):
         panel.vlines(*rows["year", "observed", "predicted"], color=GREY, linewidth=0.7)
         panel.plot(*rows["year", "observed"], "o", color=INK, label="observed")
-        panel.plot(*rows["year", "predicted"], "D", color=PALETTE[0], label="predicted")
-        panel.set(title=name, xlim=(first - 0.5, last + 0.5), ylim=(0, 1.1 * panel.get_ylim()[1]))
+        panel.plot(
+            *rows["year", "predicted"], "D", color=STOCK, fillstyle="none", label="predicted"
+        )
+        panel.set(
+            title=name.replace("_comps/", ", ").replace("indices/", "index, "),
+            xlim=(first - 0.5, last + 0.5),
+            ylim=(0, 1.1 * panel.get_ylim()[1]),
+        )
         year_axis(panel, 4)
-    _legend_below(figure, axes[0].get_legend_handles_labels())
+    legend_below(figure, *axes[0].get_legend_handles_labels())
     return figure
 
 
-def _profiles(table: pl.DataFrame) -> Figure:
+def _profiles(table: pl.DataFrame, colour_of: Mapping[str, str]) -> Figure:
     """Components that hardly change are left out."""
     moving = table.filter(
         (pl.col("change").max().over("parameter", "component") > _LEAST_CHANGE)
         & (pl.col("component") != "total")
     )
-    colour = colours(moving["component"].unique(maintain_order=True))
-    style = {name: ("-", "--", ":")[n // len(PALETTE) % 3] for n, name in enumerate(colour)}
+    looks = _looks(moving["component"].unique(maintain_order=True), colour_of)
     names = table["parameter"].unique(maintain_order=True)
     figure, axes = panels(len(names), height=2.6)
     handles = {}
@@ -84,15 +106,8 @@ def _profiles(table: pl.DataFrame) -> Figure:
         (handles["total"],) = panel.plot(*total["value", "change"], "o-", color=INK, linewidth=2)
         for rows in moving.filter(parameter=name).partition_by("component"):
             part = rows["component"][0]
-            (handles[part],) = panel.plot(*rows["value", "change"], style[part], color=colour[part])
+            (handles[part],) = panel.plot(*rows["value", "change"], **looks[part])
         panel.axhline(_CHI_SQUARE_95, color=GREY, linewidth=0.8, zorder=0)
         panel.set(xlabel=name, ylabel="Rise in the objective", ylim=(0, None))
-    _legend_below(figure, (list(handles.values()), list(handles)))
+    legend_below(figure, list(handles.values()), list(handles))
     return figure
-
-
-def _legend_below(figure: Figure, entries: tuple[list[Any], list[Any]]) -> None:
-    figure.set_layout_engine("constrained")
-    columns = max(1, min(6, 95 // (max(map(len, entries[1])) + 8)))
-    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(entries[1]) // columns))
-    figure.legend(*entries, loc="outside lower center", ncols=columns)

@@ -7,11 +7,22 @@ import numpy as np
 import polars as pl
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from otolith.report.style import GREY, INK, LIGHT, PALETTE, colours, panels, year_axis
+from otolith.report.style import (
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    STOCK,
+    across,
+    colours,
+    panels,
+    year_axis,
+)
 
 Tables = Callable[[str], pl.DataFrame]
 
@@ -19,17 +30,19 @@ _PARTS = {"presence": PALETTE[1], "positive": PALETTE[0], "catch": PALETTE[0]}
 _MOST_LABELS = 14
 
 
-def index_figure(tables: Tables) -> Figure:
+def index_figure(tables: Tables, colour: str = STOCK) -> Figure:
     """Standardized against nominal, and the share of records that are positive."""
     estimates = tables("estimates")
     figure, (top, bottom) = panels(2, columns=1, height=1.9, sharex=True, height_ratios=[2.4, 1])
-    draw_series(top, estimates, PALETTE[0], label="Standardized, with 95% limits")
-    _line(top, estimates, "nominal_index", "o--", color=GREY, fillstyle="none", label="Nominal")
+    draw_series(top, estimates, colour, label="Standardized, with 95% limits")
+    _line(
+        top, estimates, "nominal_index", "o--", color=INK, lw=0.8, fillstyle="none", label="Nominal"
+    )
     top.set_ylabel("Index (mean 1)")
     top.set_ylim(0, top.get_ylim()[1] * 1.12)
     top.legend(ncols=2, loc="upper left")
     shares = estimates.with_columns(share=pl.col("n_positive") / pl.col("n"))
-    _line(bottom, shares, "share", "o-", color=PALETTE[1])
+    _line(bottom, shares, "share", "o-", color=GREY)
     bottom.set_ylabel("Positive records")
     bottom.set_ylim(0, min(bottom.get_ylim()[1] * 1.1, 1.05))
     bottom.yaxis.set_major_formatter(PercentFormatter(1, 0))
@@ -46,7 +59,7 @@ def residuals_figure(tables: Tables) -> Figure:
     """Quantile residuals against the normal, and their spread by year and by each factor."""
     qq, spread = tables("qq"), tables("residuals_by_level")
     terms = spread["term"].unique(maintain_order=True).to_list()
-    figure, (first, *others) = panels(1 + len(terms), height=2.1)
+    figure, (first, *others) = panels(1 + len(terms), columns=across(1 + len(terms)), height=2.0)
     first.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     for part, rows in _groups(qq, "part"):
         first.plot(*rows["expected", "observed"], ".", markersize=3, color=_PARTS[part], label=part)
@@ -64,11 +77,11 @@ def residuals_figure(tables: Tables) -> Figure:
             axes.plot(x, rows["q50"], "_", color=INK, markersize=4)
         axes.set_title(f"By {term}")
         if term == "year":
-            year_axis(axes)
+            year_axis(axes, 4)
         else:
             _label(axes.xaxis, levels)
             axes.set_xlim(-0.6, len(levels) - 0.4)
-            if levels.str.len_chars().sum() > 40:
+            if levels.str.len_chars().sum() > 24:
                 axes.tick_params("x", labelrotation=30, labelrotation_mode="xtick")
     return figure
 
@@ -76,9 +89,18 @@ def residuals_figure(tables: Tables) -> Figure:
 def steps_figure(tables: Tables) -> Figure:
     """The index as each term is added."""
     steps = list(_groups(tables("steps"), "step"))
-    figure, (axes,) = panels(height=2.6)
-    for (step, rows), colour in zip(steps[:-1], colours(dict(steps)).values(), strict=False):
-        _line(axes, rows, "value", "-", color=colour, linewidth=1, label=step)
+    figure, (axes,) = panels(height=2.1)
+    colour = _term_colours(tables)
+    for step, rows in steps[:-1]:
+        _line(
+            axes,
+            rows,
+            "value",
+            "-",
+            color=colour.get(step.removeprefix("with "), GREY),
+            linewidth=1,
+            label=step,
+        )
     _line(axes, steps[-1][1], "value", "o-", color=INK, label=steps[-1][0])
     axes.set(ylabel="Index (mean 1)", ylim=(0, None))
     _legend_beside(axes)
@@ -88,16 +110,19 @@ def steps_figure(tables: Tables) -> Figure:
 def influence_figure(tables: Tables) -> Figure:
     """How far each term's mix of levels raises or lowers a year's nominal catch rate."""
     influence = tables("influence")
-    parts, colour = list(_groups(influence, "part")), colours(influence["term"].unique().sort())
-    figure, all_axes = panels(max(len(parts), 1), columns=1, height=1.8, sharex=True)
+    parts, colour = list(_groups(influence, "part")), _term_colours(tables)
+    figure, all_axes = panels(max(len(parts), 1), height=2.0)
     for axes, (part, of_part) in zip(all_axes, parts, strict=False):
         axes.axhline(1, color=LIGHT, linewidth=0.8)
         for term, rows in _groups(of_part, "term"):
             _line(axes, rows, "influence", ".-", color=colour[term], label=term)
         axes.set_title("On the odds of presence" if part == "presence" else "On the catch rate")
         axes.set_ylabel("Multiplier")
-        _legend_beside(axes)
-    if not parts:
+        year_axis(axes, 4)
+    if parts:
+        lines = [Line2D([], [], color=shade) for shade in colour.values()]
+        all_axes[-1].legend(lines, colour, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+    else:
         all_axes[0].set_title("The model has no term but year")
     return figure
 
@@ -105,7 +130,7 @@ def influence_figure(tables: Tables) -> Figure:
 def retrospective_figure(tables: Tables) -> Figure:
     """The index refitted with its last years taken off."""
     (_, full), *peels = _groups(tables("retrospective"), "peel")
-    figure, (axes,) = panels(height=2.4)
+    figure, (axes,) = panels(height=2.1)
     _line(axes, full, "value", "-", color=INK, linewidth=2, label="All years")
     for (peel, rows), shade in zip(peels, np.linspace(0.15, 0.9, len(peels)), strict=True):
         style = {"color": colormaps["viridis"](shade), "linewidth": 0.9, "markersize": 5}
@@ -120,18 +145,18 @@ def sample_sizes_figure(tables: Tables) -> Figure:
     sizes = tables("sample_sizes")
     terms = [pair for pair in _groups(sizes, "term") if pair[0] != "year"]
     terms = terms or [("year", sizes.with_columns(level=pl.lit("all")))]
-    figure, all_axes = panels(len(terms), height=2.1)
+    figure, all_axes = panels(len(terms), columns=across(len(terms)), height=1.9)
     for axes, (term, rows) in zip(all_axes, terms, strict=True):
         levels, years = rows["level"].unique(maintain_order=True), rows["year"].to_numpy()
         grid = np.full((len(levels), np.ptp(years) + 1), np.nan)
         grid[_positions(rows["level"], levels, ""), years - years.min()] = rows["n"]
         edges = (years.min() - 0.5, years.max() + 0.5, len(levels) - 0.5, -0.5)
-        norm = LogNorm() if np.nanmax(grid) > 100 * np.nanmin(grid) else None
+        norm = LogNorm() if np.nanmax(grid) > 100 * np.nanmin(grid) else Normalize(0)
         image = axes.imshow(grid, "viridis_r", norm, extent=edges, aspect="auto")
-        figure.colorbar(image, ax=axes, label="Records")
-        axes.set_title(f"By {term}")
+        figure.colorbar(image, ax=axes)
+        axes.set_title(f"Records by {term}")
         _label(axes.yaxis, levels)
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
     return figure
 
 
@@ -143,6 +168,10 @@ FIGURES: dict[str, Callable[[Tables], Figure]] = {
     "retrospective": retrospective_figure,
     "sample_sizes": sample_sizes_figure,
 }
+
+
+def _term_colours(tables: Tables) -> dict[str, str]:
+    return colours(tables("influence")["term"].unique(maintain_order=True))
 
 
 def _groups(table: pl.DataFrame, column: str) -> Iterator[tuple[Any, pl.DataFrame]]:

@@ -8,7 +8,7 @@ import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from otolith.report.style import GREY, INK, LIGHT, PALETTE, panels
+from otolith.report.style import GREY, INK, LIGHT, PALETTE, STOCK, across, panels
 
 _MOST_PAIRS = 12
 
@@ -18,7 +18,8 @@ def curves_over_data(parts: Mapping[tuple[str, str, str], pl.DataFrame]) -> Figu
 
     The rows have `group`, `x`, `y`, and the `kind` of curve, or of data with `n_fish`.
     """
-    figure, axes = panels(len(parts), height=3.6 if len(parts) == 1 else 2.4)
+    height = 3.6 if len(parts) == 1 else 2.3
+    figure, axes = panels(len(parts), columns=across(len(parts)), height=height)
     for panel, ((title, x, y), rows) in zip(axes, parts.items(), strict=True):
         groups = rows.partition_by("group", as_dict=True, maintain_order=True)
         whole = ("all",) in groups
@@ -59,8 +60,9 @@ def at_age(table: pl.DataFrame, quantities: Mapping[str, Mapping[str, str]]) -> 
     """A panel for each title, with a line for each of its columns, by its label."""
     figure, axes = panels(len(quantities), columns=3, height=3.2 if len(quantities) == 1 else 2.0)
     for panel, (title, columns) in zip(axes, quantities.items(), strict=True):
-        for column, label in columns.items():
-            panel.plot(table["age"], table[column], marker="o", markersize=2.5, label=label)
+        looks = ((STOCK, "o-"), (GREY, "s--"), (INK, "^:"))
+        for (column, label), (colour, marks) in zip(columns.items(), looks, strict=False):
+            panel.plot(table["age"], table[column], marks, color=colour, ms=2.5, label=label)
         if any(label not in ("", "population") for label in columns.values()):
             panel.legend(fontsize=7.5)
         panel.set(title=title, xlabel="Age")

@@ -3,9 +3,8 @@
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
-from otolith.report.style import GREY, INK, mark_withheld, panels, shortened, year_axis
+from otolith.report.style import GREY, INK, across, mark_withheld, panels, shortened, year_axis
 from otolith.schemas.units import log_se
 
 
@@ -17,7 +16,7 @@ def removal_series(rows: pl.DataFrame, colours: dict[str, str]) -> Figure:
     """
     landings_first = rows.sort(pl.col("quantity") != "landings", maintain_order=True)
     groups = landings_first.partition_by("fleet", "quantity", "unit", maintain_order=True)
-    figure, axes = panels(len(groups), columns=3 if len(groups) > 4 else 2, height=1.8, sharex=True)
+    figure, axes = panels(len(groups), columns=across(len(groups)), height=1.8, sharex=True)
     for panel, series in zip(axes, groups, strict=True):
         fleet, quantity, unit = series.select("fleet", "quantity", "unit").row(0)
         colour = colours[fleet]
@@ -44,7 +43,6 @@ def removal_series(rows: pl.DataFrame, colours: dict[str, str]) -> Figure:
         mark_withheld(panel, series)
         panel.set_title(f"{shortened(fleet)}\n{quantity.replace('_', ' ')} ({unit})", fontsize=8.5)
         panel.set_ylim(bottom=0)
-        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         panel.tick_params(labelbottom=True, labelsize=8)
         year_axis(panel, 4)
     return figure

@@ -6,7 +6,7 @@ import polars as pl
 
 from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
 from otolith.report.figures.calibrations import before_and_after
-from otolith.report.results import Results
+from otolith.report.withholding.views import View
 from otolith.schemas.wording import listing
 
 _SOURCES = {
@@ -17,7 +17,7 @@ _SOURCES = {
 }
 
 
-def section(results: Results) -> Section | None:
+def section(results: View) -> Section | None:
     changes, weights = results.details("calibrations"), results.details("mean_weights")
     methods = _methods(results.settings, converted=changes is not None)
     if not methods:

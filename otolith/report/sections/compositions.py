@@ -12,15 +12,15 @@ from otolith.report.figures.compositions import (
     is_weighted,
     samples_against_landings,
 )
-from otolith.report.results import Results
 from otolith.report.style import colours
+from otolith.report.withholding.views import View
 from otolith.schemas.wording import listing, spans
 
 _SERIES = ["fleet", "partition", "sex"]
 _NOUNS = {"length_comps": "Lengths", "age_comps": "Ages"}
 
 
-def section(results: Results) -> Section | None:
+def section(results: View) -> Section | None:
     package = results.package
     samples = results.details("composition_samples")
     if samples is None and package["age_at_length"].is_empty():
@@ -37,13 +37,14 @@ def section(results: Results) -> Section | None:
             rows = rows.join(nominal, keys, "left", maintain_order="left")
         if not (series := _panels(rows)):
             continue
+        grey = " Grey years are not used in the fit." * (not rows["use"].all())
         # Bubbles show ages well enough, unless there is a weighting to show.
         if ridges := {t: own for t, own in series.items() if of == "length" or is_weighted(own)}:
             blocks.append(
                 Figure(
                     f"{of}_compositions",
                     f"{of.capitalize()} compositions by year, as shares of the fish. A dark line "
-                    "is the sample before weighting. Grey years are not used in the fit.",
+                    f"is any sample before weighting.{grey}",
                     f"A stack of {of} distributions, one a year, for each fleet.",
                     partial(by_year, ridges, of, label, palette),
                 )
@@ -53,7 +54,7 @@ def section(results: Results) -> Section | None:
                 Figure(
                     "age_bubbles",
                     "Age compositions. A bubble's area is that age's share of the year's fish, "
-                    "and the diagonals follow every fifth cohort. Grey years are not used.",
+                    f"and the diagonals follow every fifth cohort.{grey}",
                     "Bubbles by year and age for each fleet; strong cohorts run up to the right.",
                     partial(bubbles, series, of, label, palette),
                 )
@@ -83,8 +84,11 @@ def section(results: Results) -> Section | None:
             )
         )
     if samples is not None:
-        caption = "The samples behind each series. Shares are the lowest of any year, in percent."
+        caption = "The samples behind each series."
         blocks.append(Table("composition_samples", caption, _sizes(samples)))
+        for (table,), own in samples.group_by("table", maintain_order=True):
+            caption = f"{_NOUNS[table]}: the trips and the fish sampled in each year."
+            blocks.append(Table(f"{table}_samples", caption, _by_year(own)))
     return Section("Compositions", blocks)
 
 
@@ -124,8 +128,20 @@ def _methods(samples: pl.DataFrame | None, at_length: pl.DataFrame) -> str:
     return " ".join(said)
 
 
+def _by_year(samples: pl.DataFrame) -> pl.DataFrame:
+    table = samples.select(Year="year").unique().sort("Year")
+    for title, rows in _panels(samples).items():
+        counts = {f"{title}: {name}": pl.col(f"n_{name}").round(0) for name in ("trips", "fish")}
+        own = rows.select(Year="year", **counts).unique("Year", keep="first")
+        table = table.join(own, "Year", "left", maintain_order="left")
+    return table
+
+
 def _sizes(samples: pl.DataFrame) -> pl.DataFrame:
-    shares = {"share_sampled": "Catch sampled", "share_aged": "Lengths with ages"}
+    shares = {
+        "share_sampled": "Least of catch sampled (%)",
+        "share_aged": "Least of lengths with ages (%)",
+    }
     known = {name: title for name, title in shares.items() if name in samples}
     samples = _unsexed(samples, "table")
     found = samples.group_by("table", *_SERIES, maintain_order=True).agg(
@@ -137,7 +153,7 @@ def _sizes(samples: pl.DataFrame) -> pl.DataFrame:
             for name, word in (("trips", "trips"), ("fish", "fish"), ("input", "sample size"))
         },
     )
-    rows = found.select(
+    return found.select(
         pl.col("table").replace(_NOUNS).alias("Of"),
         pl.Series("Fleet", [_title(*key) for key in found.select(_SERIES).iter_rows()]),
         pl.Series("Years used", [spans(years) for years in found["used"]]),
@@ -145,4 +161,3 @@ def _sizes(samples: pl.DataFrame) -> pl.DataFrame:
         pl.col("^Median .*$").round(0),
         *known.values(),
     )
-    return rows.select(column.name for column in rows if column.count())

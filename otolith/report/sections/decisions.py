@@ -25,7 +25,7 @@ _GRAVEST = (
 )
 """The ledger's rules that most often mean a wrong result, the likeliest first."""
 _NAMING = ("fleet", "quantity", "source")
-_LONGEST = 240
+_LONGEST = 160
 
 
 def section(results: View) -> Section | None:
@@ -33,7 +33,7 @@ def section(results: View) -> Section | None:
     if decided := list(_decisions(results.settings, [])):
         rows = pl.DataFrame(decided, ["Where", "Decision", "Why"], orient="row")
         blocks += [
-            Paragraph("Each decision is given as the project file has it, with the reason there."),
+            Paragraph("These are the settings for which the project file gives a reason."),
             Table("decisions", "Decisions.", rows),
         ]
     assumed = results.ledger.filter(action="assumed")
@@ -41,8 +41,9 @@ def section(results: View) -> Section | None:
         found = assumed.group_by("message", "why", maintain_order=True).agg(
             about=pl.coalesce("product", "source").unique(maintain_order=True).str.join(", ")
         )
-        rows = found.select(For="about", Assumption="message", Why="why")
-        rows = rows if rows["Why"].count() else rows.drop("Why")
+        reason = pl.format("Why: {}", "why")
+        text = pl.concat_str("message", reason, separator=" ", ignore_nulls=True)
+        rows = found.select(For="about", Assumption=text)
         blocks.append(Table("assumptions", "What was borrowed, filled in or assumed.", rows))
     if warned := warnings(results):
         rows = pl.DataFrame({"Warning": warned})
@@ -66,7 +67,8 @@ def warnings(results: View) -> list[str]:
             text = warning.removeprefix(f"{command}: ")
             if text not in said and not text.endswith("since otolith wrote it."):
                 said.add(text)
-                ranked.append((len(_GRAVEST), f"{command}: {text}"))
+                rank = 1 if "do not base advice on it" in text else len(_GRAVEST)
+                ranked.append((rank, f"{command}: {text}"))
     return list(dict.fromkeys(text for _, text in sorted(ranked, key=lambda pair: pair[0])))
 
 
@@ -79,7 +81,7 @@ def _decisions(settings: Any, place: list[str]) -> Iterator[tuple[str, str, str]
     elif isinstance(settings, Mapping):
         if isinstance(settings.get("why"), str):
             text = _in_words(settings)
-            text = text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
+            text = text if len(text) <= _LONGEST else f"{text[:_LONGEST].rpartition(' ')[0]} ..."
             yield " / ".join(place), text, settings["why"]
         for key, value in settings.items():
             yield from _decisions(value, [*place, key])
@@ -97,4 +99,6 @@ def _in_words(value: Any, key: str = "") -> str:
         if key.endswith(("years", "overlap")) and len(value) == 2 and isinstance(value[0], int):
             return spans(range(value[0], value[1] + 1))
         return f"[{', '.join(_in_words(each, key) for each in value)}]"
+    if isinstance(value, float):
+        return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.0f}"
     return str(value).lower() if isinstance(value, bool) else str(value)

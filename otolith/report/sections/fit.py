@@ -1,7 +1,4 @@
-"""The catch-age fit: stock status, and how well the model follows its data.
-
-Removals by fleet are left to their own section, which withholds what is confidential.
-"""
+"""The catch-age fit: stock status, and how well the model follows its data."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,11 +9,12 @@ from otolith.catchage.parameter_settings import Estimated
 from otolith.catchage.settings import ModelSettings
 from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
 from otolith.report.figures.fit import FitFigures
-from otolith.report.results import Results
+from otolith.report.numbers import ratio_text
+from otolith.report.withholding.views import View
 from otolith.schemas.wording import counted, listing
 
 _TABLES = (
-    *("benchmarks", "time_series", "equilibrium", "selectivity", "indices"),
+    *("benchmarks", "time_series", "equilibrium", "selectivity", "indices", "removals"),
     *("age_comps", "length_comps", "composition_means", "likelihood", "parameters"),
 )
 _SPAWNERS = {
@@ -52,13 +50,14 @@ _SERIES = {
 }
 
 
-def section(results: Results) -> Section | None:
+def section(results: View) -> Section | None:
     summary = results.summary("fit")
     if summary is None:
         return None
     tables = {name: t for name in _TABLES if (t := results.table("fit", name)) is not None}
     settings = ModelSettings.model_validate(results.package.settings.get("model", {}))
-    figures = FitFigures(tables, summary["units"], results.package["fleets"]["fleet"].to_list())
+    fleets, indices = results.package["fleets"]["fleet"].to_list(), results.package["indices"]
+    figures = FitFigures(tables, summary["units"], fleets, dict(indices["index", "fleet"].rows()))
     blocks = [
         Paragraph(_methods(settings, tables["parameters"])),
         Paragraph(_status(dict(tables["benchmarks"].select("quantity", "value").rows()))),
@@ -101,8 +100,8 @@ def _status(found: Mapping[str, float | None]) -> str:
     if f is None or ssb is None:
         return "There is no stock status, since there is no F at MSY. See the warnings."
     return (
-        f"At the estimates, the stock is {'not ' * (ssb >= 1)}overfished (SSB / MSST = {ssb:.2f}) "
-        f"and is {'not ' * (f <= 1)}undergoing overfishing (current F / F at MSY = {f:.2f})."
+        f"At the estimates, the stock is {'not ' * (ssb >= 1)}overfished (SSB / MSST = {ratio_text(ssb)}) "
+        f"and is {'not ' * (f <= 1)}undergoing overfishing (current F / F at MSY = {ratio_text(f)})."
     )
 
 
@@ -134,11 +133,17 @@ def _stock(figures: FitFigures, settings: ModelSettings) -> Iterator[Block]:
     )
     yield Figure(
         "status",
-        "Spawning stock, apical F and recruitment, with 95% limits; and each year's status, "
-        "with a star at the last SSB and current F.",
-        "Three lines by year in shaded bands, and a path across four coloured quadrants.",
+        "Spawning stock, apical F, recruitment and total biomass, with 95% limits.",
+        "Four panels, each with a line by year in a shaded band.",
         figures.status,
     )
+    if "kobe" in figures.available():
+        yield Figure(
+            "kobe",
+            "Kobe plot: each year's status, as ratios. The star is the last SSB with current F.",
+            "A path of points, one a year, across four coloured quadrants.",
+            figures.kobe,
+        )
     yield Figure(
         "productivity",
         "Equilibrium landings at each F, and each year's recruits against the spawners that gave "
@@ -156,11 +161,24 @@ def _stock(figures: FitFigures, settings: ModelSettings) -> Iterator[Block]:
 
 
 def _fits(figures: FitFigures) -> Iterator[Block]:
+    if (removals := figures.tables["removals"]).height:
+        yield Figure(
+            "removal_fits",
+            "Left: each fleet's F at its most selected age, so the stack can exceed apical F. "
+            "Right: how far the model misses each year's landings (dots) and dead discards "
+            "(crosses), in standard errors."
+            + " A grey stripe is a year that is withheld."
+            * removals["f"].is_nan().any(),
+            "Coloured steps stacked by year, and a scatter of points about a line at zero.",
+            figures.removals,
+        )
     if figures.shown("indices").height:
         yield Figure(
             "index_fits",
             "Each index on its own scale, with 95% limits as weighted in the fit, and the model's "
-            "prediction. Open points are not fitted.",
+            "prediction."
+            + " Open points are not fitted."
+            * (not figures.shown("indices")["use"].all()),
             "A panel for each index, with points and error bars by year about a line.",
             figures.indices,
         )
@@ -168,8 +186,8 @@ def _fits(figures: FitFigures) -> Iterator[Block]:
         yield Figure(
             "composition_fits",
             "Left: observed (grey) and predicted proportions, averaged over years by effective "
-            "sample size. Right: Pearson residuals, by area up to 5; blue is more fish than "
-            "predicted, and orange fewer.",
+            "sample size. Right: Pearson residuals, by area up to 5; filled is more fish than "
+            "predicted, and open fewer.",
             "For each fleet, a histogram with a line, and a grid of bubbles by year.",
             figures.compositions,
         )
@@ -196,9 +214,10 @@ def _fits(figures: FitFigures) -> Iterator[Block]:
         ),
     )
     single = figures.tables["parameters"].filter(pl.col("year").is_null(), pl.col("age").is_null())
+    single = single.filter((pl.col("status") != "fixed") | (pl.col("estimate") != 0))
     yield Table(
         "parameters",
-        "Parameters, apart from those by year and by age.",
+        "Parameters, apart from those by year, by age or fixed at 0.",
         single.select(
             Parameter="parameter",
             Estimate="estimate",

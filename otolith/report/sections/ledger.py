@@ -11,6 +11,10 @@ from otolith.report.withholding.views import View
 from otolith.schemas.wording import counted
 
 
+def _some(count: int) -> str:
+    return f"{count:,}" if count else "none"
+
+
 def section(results: View) -> Section | None:
     ledger = results.ledger
     sources = source_totals(ledger)
@@ -19,13 +23,21 @@ def section(results: View) -> Section | None:
     read, rejected, aside = (int(sources[name].sum()) for name in ("read", "rejected", "set_aside"))
     blocks: list[Block] = [
         Paragraph(
-            f"Of {counted(read, 'record')} read from {counted(sources.height, 'source')}, "
-            f"{rejected:,} were rejected as unreadable and {aside:,} were set aside on loading. "
+            f"otolith read {counted(read, 'record')} from {counted(sources.height, 'source')}. "
+            f"On loading it rejected {_some(rejected)} as unreadable, and set aside {_some(aside)}. "
             "Each product then accounts for all the rest of its sources' records, as used or as "
             "set aside by a named rule. The accounts balance: a run fails if one does not."
         )
     ]
-    # In a prepared table every row is used for everything, and there is no flow to draw.
+    kinds = {name: source["kind"] for name, source in results.settings["sources"].items()}
+    files = ledger.filter(action="read").select("source", "message").unique("source", keep="first")
+    listed = sources.join(files, "source", "left", maintain_order="left").select(
+        Source="source",
+        Kind=pl.col("source").replace_strict(kinds, default=None, return_dtype=pl.String),
+        Files="message",
+        Records="read",
+    )
+    blocks.append(Table("sources", "The sources.", listed))
     if (totals := product_totals(ledger)).filter(pl.col("used") != pl.col("read")).height:
         blocks.append(
             Figure(
@@ -52,6 +64,6 @@ def section(results: View) -> Section | None:
     if steps["amount"].is_nan().any():
         caption += " Amounts are withheld where a part or a total could be confidential."
     if not steps["amount"].is_finite().any():
-        rows = rows.drop("Amount")
-    blocks.append(Table("ledger", caption, rows.select(c.name for c in rows if c.count())))
+        rows = rows.drop("Amount", "Unit")
+    blocks.append(Table("ledger", caption, rows))
     return Section("From records read to records used", blocks)

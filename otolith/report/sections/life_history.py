@@ -6,7 +6,7 @@ import polars as pl
 
 from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
 from otolith.report.figures.life_history import age_bias, at_age, curves_over_data
-from otolith.report.results import Results
+from otolith.report.withholding.views import View
 from otolith.schemas.stock import Stock
 from otolith.schemas.wording import listing
 
@@ -45,12 +45,12 @@ _PANELS = {
     "Shares": {
         "maturity_female": "females mature",
         "maturity_male": "males mature",
-        "proportion_female": "female",
+        "proportion_female": "share female",
     },
 }
 
 
-def section(results: Results) -> Section | None:
+def section(results: View) -> Section | None:
     package = results.package
     blocks = (
         [*_schedule(results), *_ageing(results)]
@@ -64,7 +64,7 @@ def _length(stock: Stock) -> str:
     return f"{stock.length_type or ''} length ({stock.length_unit})".strip().capitalize()
 
 
-def _schedule(results: Results) -> list[Block]:
+def _schedule(results: View) -> list[Block]:
     stock, table = results.package.stock, results.package["life_history"]
     table = table.select(column.name for column in table.drop("sex") if column.count())
     parameters = results.details("life_history_parameters")
@@ -81,7 +81,10 @@ def _schedule(results: Results) -> list[Block]:
         )
     drawn = {t: {c: s for c, s in lines.items() if c in table} for t, lines in _PANELS.items()}
     if drawn := {title: lines for title, lines in drawn.items() if lines}:
-        caption, alt = "Life history at age, as the model takes it.", "Lines over age."
+        caption, alt = (
+            "Life history at age, as the model takes it.",
+            "Panels of weight, mortality or maturity, with a line over age for each.",
+        )
         blocks.append(Figure("life_history_at_age", caption, alt, partial(at_age, table, drawn)))
     if parameters is not None:
         caption = f"Parameters, for lengths in {stock.length_unit} and weights in kg."
@@ -127,7 +130,7 @@ def _parameters(parameters: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _ageing(results: Results) -> list[Block]:
+def _ageing(results: View) -> list[Block]:
     precision, pairs = results.details("ageing_precision"), results.details("ageing_pairs")
     if precision is None or pairs is None:
         return []

@@ -51,9 +51,10 @@ def section(results: View) -> Section | None:
     ):
         if part.height:
             blocks.append(Table(name, f"{name.capitalize()} by year and fleet.", _wide(part)))
-    if (estimated := rows.filter(pl.col("cv").n_unique().over("fleet", "quantity") > 1)).height:
+    varies = pl.col("cv").drop_nans().n_unique().over("fleet", "quantity") > 1
+    if (estimated := rows.filter(varies)).height:
         cvs = estimated.with_columns(value="cv", unit=pl.col("quantity").str.strip_prefix("dead_"))
-        blocks.append(Table("removal_cvs", "CVs of the series in which they vary.", _wide(cvs)))
+        blocks.append(Table("removal_cvs", "CVs of removals, where they vary by year.", _wide(cvs)))
     return Section("Removals", blocks)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from otolith.catchage.settings import ModelSettings
+from otolith.package.contents import Package
 from otolith.report.results import Results
 from otolith.report.withholding.lineage import Lineage
 from otolith.schemas.units import dimension, factor
@@ -123,10 +124,15 @@ def _rank(cell: Mapping[str, Any], hidden: list[dict[str, Any]]) -> tuple[int, f
 
 def _averaged_with(year: int, results: Results) -> range:
     """Current F is a mean of the last years', so the others would give one of them back."""
-    model = ModelSettings.model_validate(results.package.settings.get("model", {}))
-    last = results.package.stock.years[1]
-    recent = range(last - model.benchmarks.recent_years + 1, last + 1)
+    recent = recent_years(results.package)
     return recent if year in recent else range(year, year + 1)
+
+
+def recent_years(package: Package) -> range:
+    """Those whose mean is current F."""
+    model = ModelSettings.model_validate(package.settings.get("model", {}))
+    last = package.stock.years[1]
+    return range(last - model.benchmarks.recent_years + 1, last + 1)
 
 
 def _related(results: Results, lineage: Lineage, cells: Mapping[Cell, str]) -> Iterator[Cell]:

@@ -8,7 +8,7 @@ import polars as pl
 
 _YEAR_BY_YEAR = (
     *("scale", "convert", "set_cv", "release_mortality", "unassigned gear", "override"),
-    *("share_of", "combine", "times_rate"),
+    *("share_of", "combine", "times_rate", "fill_zero"),
 )
 """The rules that tie no year to another. Any other is taken to."""
 

@@ -44,7 +44,7 @@ class LedgerScreen:
         if text is None or entry["action"] == "step":
             return None
         if entry["action"] == "read":  # the names of files
-            return self.identifiers.scrub(text)
+            return self.identifiers.scrub(text, typed=True)
         sources, may_give_one_back = {entry["source"]}, entry["source"] in self._feeding
         if entry["product"]:
             family = self.lineage.family(series := whole(entry["product"]))
@@ -54,7 +54,7 @@ class LedgerScreen:
             may_give_one_back = bool(family & self._touched or working & self.identifiers.sources)
             may_give_one_back &= series != "fit"
         wary = self.by_contributor and entry["rule"] == "thin strata"
-        text = self.identifiers.scrub(text, wary=wary)
+        text = self.identifiers.scrub(text, wary=wary, typed=entry["product"] is None)
         if may_give_one_back:
             return self.amounts.without_any(text)
         return text if sources.isdisjoint(self.identifiers.sources) else without_amounts(text)

@@ -3,6 +3,7 @@
 A table with no rule here is not given to the report while any cell is withheld.
 """
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
@@ -98,10 +99,14 @@ class Withholder:
         shown = self.index_years(table)
         if shown.height == table.height:
             return table
-        shared = pl.col("year") <= pl.col("year").max().over("index", "peel").min().over("index")
-        mean = pl.when(shared).then("value").mean().over("index", "peel")
-        scale = mean.sort_by("peel").first().over("index") / mean
-        return shown.with_columns(pl.col("value") * scale).drop_nulls("value")
+        ends = table.group_by("index", "peel").agg(end=pl.max("year"))
+        shown = shown.join(
+            ends.group_by("index").agg(pl.min("end")), "index", maintain_order="left"
+        )
+        shared = pl.col("value").filter(pl.col("year") <= pl.col("end"))
+        shown = shown.with_columns(mean=shared.mean().over("index", "peel"))
+        scale = pl.col("mean").sort_by("peel").first().over("index") / pl.col("mean")
+        return shown.with_columns(pl.col("value") * scale).drop_nulls("value").drop("end", "mean")
 
     def marked(self, table: pl.DataFrame) -> pl.DataFrame:
         return self._blank(table, pl.lit(False))
@@ -151,9 +156,8 @@ def _unless_marked(table: pl.DataFrame) -> pl.DataFrame:
 def _without(table: pl.DataFrame, columns: cs.Selector, hidden: pl.Expr) -> pl.DataFrame:
     if not table.select(hidden.any()).item():
         return table
-    return table.with_columns(
-        pl.when(hidden).then(float("nan")).otherwise(columns.cast(pl.Float64)).name.keep()
-    )
+    numbers = columns.cast(pl.Float64)
+    return table.with_columns(pl.when(hidden).then(numbers * math.nan).otherwise(numbers))
 
 
 _OPEN = {
@@ -161,7 +165,7 @@ _OPEN = {
     *(f"details/index_{name}" for name in ("methods", "filters", "deviance", "families", "qq")),
     *("details/index_selection_species", "details/index_term_selection", "details/mean_weights"),
     *("details/life_history_parameters", "details/life_history_points"),
-    *("details/ageing_pairs", "details/ageing_precision"),
+    *("details/ageing_pairs", "details/ageing_precision", "details/ageing_parameters"),
     *("fit/benchmarks", "fit/equilibrium", "fit/selectivity", "fit/likelihood"),
     *(f"diagnose/{name}" for name in ("refits", "mohns_rho", "mase", "profiles", "residual_tests")),
     *("ensemble/runs", "ensemble/benchmarks", "ensemble/precision"),

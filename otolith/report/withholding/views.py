@@ -160,7 +160,7 @@ class PublicView(View):
         return table
 
     def _text(self, text: str, key: str) -> str:
-        text = self._scrub(text)
+        text = self._scrub(text, typed=key == "why")
         return self._amounts.without_withheld(text) if key == "why" else text
 
     def _nested(self, value: Any, key: str = "") -> Any:
