@@ -71,6 +71,10 @@ fleets.handline.selectivity = [0.3, 1, 1, 1]
 [ensemble]
 runs = 4
 
+[forecast]
+first_year = 2014
+replicates = 100
+
 [diagnose]
 peels = 1
 jitters = 0
