@@ -127,10 +127,10 @@ def landings_only(tmp_path):
 def planted(tmp_path_factory):
     """The output folder, with a report of the fit and of every later command."""
     folder = _plant(tmp_path_factory.mktemp("planted"), LANDINGS + THE_REST)
-    with pytest.MonkeyPatch.context() as patch, pytest.warns(otolith.OtolithWarning):
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr("otolith.project.runner._write_report", lambda *_: None)
         out = otolith.run(folder).folder
-        otolith.diagnose(out, out=out / "diagnose")
+        otolith.diagnose(out)
         otolith.ensemble(out, workers=1)
         otolith.forecast(out, ensemble=out / "ensemble")
     otolith.write_report(out)

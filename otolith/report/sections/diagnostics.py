@@ -46,10 +46,16 @@ def section(results: View) -> Section | None:
     if (failed := refits.filter(~pl.col("converged"))).height:
         rows = failed.select(Diagnostic="diagnostic", Run="run", Reason="reason")
         blocks.append(Table("failed_refits", "Runs that gave no result.", rows))
-    blocks += [*_retrospective(tables, figures), *_residuals(tables, figures), *_surface(tables, figures)]
+    blocks += [
+        *_retrospective(tables, figures),
+        *_residuals(tables, figures),
+        *_surface(tables, figures),
+    ]
     unit = ModelSettings.model_validate(results.package.settings.get("model", {})).yield_unit
     blocks += _variants(tables, figures, "leave_out", "Each index left out", {}, unit)
-    blocks += _variants(tables, figures, "sensitivity", "Sensitivity runs", summary["sensitivities"], unit)
+    blocks += _variants(
+        tables, figures, "sensitivity", "Sensitivity runs", summary["sensitivities"], unit
+    )
     return Section("Model diagnostics", blocks)
 
 
@@ -123,7 +129,12 @@ def _surface(tables: Tables, figures: Figures) -> Iterator[Block]:
 
 
 def _variants(
-    tables: Tables, figures: Figures, diagnostic: str, title: str, settings: Mapping[str, Any], yield_unit: str
+    tables: Tables,
+    figures: Figures,
+    diagnostic: str,
+    title: str,
+    settings: Mapping[str, Any],
+    yield_unit: str,
 ) -> Iterator[Block]:
     runs = tables["refits"].filter(pl.col("diagnostic").is_in(["base", diagnostic]), "converged")
     if runs.height < 2:

@@ -100,8 +100,9 @@ def _status(found: Mapping[str, float | None]) -> str:
     if f is None or ssb is None:
         return "There is no stock status, since there is no F at MSY. See the warnings."
     return (
-        f"At the estimates, the stock is {'not ' * (ssb >= 1)}overfished (SSB / MSST = {ratio_text(ssb)}) "
-        f"and is {'not ' * (f <= 1)}undergoing overfishing (current F / F at MSY = {ratio_text(f)})."
+        f"At the estimates, the stock is {'not ' * (ssb >= 1)}overfished (SSB / MSST = "
+        f"{ratio_text(ssb)}) and is {'not ' * (f <= 1)}undergoing overfishing "
+        f"(current F / F at MSY = {ratio_text(f)})."
     )
 
 

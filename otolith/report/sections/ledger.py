@@ -24,8 +24,8 @@ def section(results: View) -> Section | None:
     blocks: list[Block] = [
         Paragraph(
             f"otolith read {counted(read, 'record')} from {counted(sources.height, 'source')}. "
-            f"On loading it rejected {_some(rejected)} as unreadable, and set aside {_some(aside)}. "
-            "Each product then accounts for all the rest of its sources' records, as used or as "
+            f"On loading it rejected {_some(rejected)} as unreadable, and set aside "
+            f"{_some(aside)}. Each product then accounts for all the rest, as used or as "
             "set aside by a named rule. The accounts balance: a run fails if one does not."
         )
     ]
