@@ -13,7 +13,8 @@ from otolith.package.contents import Package
 from otolith.package.folder import package_folder
 from otolith.package.pairing import imported_from, named_like
 from otolith.package.table_files import write_file, write_table
-from otolith.project.exchange import CONFIDENTIAL, PathName, as_package, said_aloud
+from otolith.project.exchange import PathName, as_package, said_aloud
+from otolith.schemas.confidentiality import CONFIDENTIAL
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.wording import counted, listing
 

@@ -13,14 +13,13 @@ from otolith.package.notes import Notes
 from otolith.package.publish import publishing
 from otolith.package.table_files import csv_bytes, workbook_bytes, write_file
 from otolith.package.targets import BamSettings, Ss3Settings, under_own_names
+from otolith.schemas.confidentiality import CONFIDENTIAL
 from otolith.schemas.errors import OutputError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, parse_settings, with_overrides
 from otolith.schemas.wording import listing, nearest
 
 PathName = str | PathLike[str]
-
-CONFIDENTIAL = "This holds cells that rest on too few vessels or dealers. Do not publish it."
 
 
 @dataclass(frozen=True)

@@ -83,10 +83,6 @@ class Page:
         return {"number": number, "file": file, "address": address}
 
 
-def render(title: str, sections: Sequence[Section]) -> str:
-    return Page(title).html(sections)
-
-
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(

@@ -15,7 +15,7 @@ from otolith.catchage.results import fit_package, status
 from otolith.package.folder import package_hash, write_package
 from otolith.project.modelling.diagnosing import diagnose
 from otolith.project.modelling.fitting import check_model
-from otolith.report.page import render
+from otolith.report.page import Page
 from otolith.report.results import Results
 from otolith.report.sections import diagnostics
 from otolith.schemas.errors import SettingsError
@@ -132,7 +132,7 @@ def test_the_command_writes_beside_the_package_and_joins_its_report(package, com
     assert "Jitter: 1 of 1" in done.out
     summary = json.loads((tmp_path / "diagnose" / "run.json").read_text())
     assert summary["package"] == package_hash(package)
-    page = render("", [diagnostics.section(Results(tmp_path))])
+    page = Page("").html([diagnostics.section(Results(tmp_path))])
     assert "M &lt;b&gt;0.3" in page
     assert page.count("<img") == 5
 

@@ -13,8 +13,9 @@ from otolith.package.contents import Package
 from otolith.package.folder import package_hash
 from otolith.package.pairing import named_like
 from otolith.package.publish import publishing
-from otolith.project.exchange import CONFIDENTIAL, PathName
+from otolith.project.exchange import PathName
 from otolith.project.modelling.fitting import open_package, summary_of, write_results
+from otolith.schemas.confidentiality import CONFIDENTIAL
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides

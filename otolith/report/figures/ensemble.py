@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from otolith.report.figures.fit import _KOBE
-from otolith.report.style import GREY, INK, PALETTE, panels, year_axis
+from otolith.report.figures.kobe import quadrants
+from otolith.report.style import GREY, INK, STOCK, Thousands, legend_below, panels, year_axis
 
 Tables = Mapping[str, pl.DataFrame]
 Units = Mapping[str, str]
@@ -27,18 +27,17 @@ _F, _SSB = "f_current_over_f_msy", "ssb_over_msst"
 def status(tables: Tables, units: Units) -> Figure:
     runs, base = tables["runs"].filter("kept"), _base(tables)
     figure, (axes,) = panels(height=3.6)
-    right, top = (max(2, 1.08 * np.quantile(runs[name], 0.995)) for name in (_SSB, _F))
-    axes.fill_between([0, right], 0, top, color=_KOBE["one"], linewidth=0)
-    axes.fill_between([1, right], 0, 1, color=_KOBE["safe"], linewidth=0)
-    axes.fill_between([0, 1], 1, top, color=_KOBE["both"], linewidth=0)
+    quadrants(axes, *(float(np.quantile(runs[name], 0.995)) for name in (_SSB, _F)))
+    right, top = axes.get_xlim()[1], axes.get_ylim()[1]
     x, y = runs[_SSB].clip(upper_bound=right), runs[_F].clip(upper_bound=top)
-    axes.plot(x, y, "o", ms=2.5, mew=0, alpha=min(1, 0.2 + 200 / runs.height), clip_on=False)
-    axes.plot(base[_SSB], base[_F], "*", color=INK, ms=11)
+    faint = min(1, 0.2 + 200 / runs.height)
+    axes.plot(x, y, "o", color=STOCK, ms=3, mew=0, alpha=faint, clip_on=False)
+    axes.plot(base[_SSB], base[_F], "*", color=INK, mec="white", ms=15)
     for overfished, left, across in ((True, 0.01, "left"), (False, 0.99, "right")):
         for overfishing, up, down in ((True, 0.98, "top"), (False, 0.02, "bottom")):
             share = f"{(((y > 1) == overfishing) & ((x < 1) == overfished)).sum() / len(x):.1%}"
             axes.text(left, up, share, transform=axes.transAxes, ha=across, va=down, weight="bold")
-    axes.set(xlim=(0, right), ylim=(0, top), xlabel=LABELS[_SSB], ylabel=LABELS[_F])
+    axes.set_ylabel(LABELS[_F])
     return figure
 
 
@@ -51,12 +50,14 @@ def benchmarks(tables: Tables, units: Units) -> Figure:
         values = runs[name].to_numpy()
         # A few far runs would squeeze all the rest into one bar.
         low, high = np.quantile(values, [0.002, 0.998]) * [1 - 1e-6, 1 + 1e-6]
-        panel.hist(values, 40, range=(low, high), histtype="stepfilled", alpha=0.45)
-        panel.axvline(np.median(values), color=PALETTE[0], ls="--")
+        bins = int(np.clip(len(values) ** 0.5 * 1.5, 8, 40))
+        panel.hist(values, bins, range=(low, high), histtype="stepfilled", color=STOCK, alpha=0.35)
+        panel.axvline(np.median(values), color=STOCK, ls="--")
         panel.axvline(base[name], color=INK, lw=1)
         panel.set_title(f"{LABELS[name]} ({unit[name]})" if name in unit else LABELS[name])
         panel.set_yticks([])
         panel.spines["left"].set_visible(False)
+        panel.xaxis.set_major_formatter(Thousands())
         panel.locator_params(axis="x", nbins=4)
     return figure
 
@@ -66,8 +67,8 @@ def time_series(tables: Tables, units: Units) -> Figure:
     figure, axes = panels(len(titles))
     for panel, (name, title) in zip(axes, titles.items(), strict=True):
         rows = tables["time_series"].filter(quantity=name)
-        panel.fill_between(rows["year"], rows["lower"], rows["upper"], alpha=0.2, lw=0)
-        panel.plot(rows["year"], rows["median"], ls="--", color=PALETTE[0])
+        panel.fill_between(rows["year"], rows["lower"], rows["upper"], color=STOCK, alpha=0.2, lw=0)
+        panel.plot(rows["year"], rows["median"], ls="--", color=STOCK)
         panel.plot(rows["year"], rows["base"], color=INK, lw=1)
         panel.axhline(1, color=GREY, lw=0.8)
         panel.set(title=title, ylim=(0, None))
@@ -86,7 +87,7 @@ def stability(tables: Tables, units: Units) -> Figure:
     axes.axhspan(0.95, 1.05, color=GREY, alpha=0.15, lw=0)
     axes.set(xlabel="Runs kept", ylabel="SD so far / final SD", ylim=(0.7, 1.3), xlim=(0, None))
     if axes.lines:
-        axes.legend(ncols=5, loc="upper right", fontsize=8)
+        legend_below(figure, *axes.get_legend_handles_labels())
     return figure
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
 
 from otolith.report.figures.ensemble import Tables, Units
-from otolith.report.style import GREY, INK, colours, panels, shortened, year_axis
+from otolith.report.style import GREY, INK, colours, legend_below, panels, shortened, year_axis
 
 _YEARS_BACK = 10
 
@@ -32,12 +31,11 @@ def projections(tables: Tables, units: Units) -> Figure:
             for level in (rows[name] / rows[ratio]).drop_nulls().drop_nans().head(1):
                 panel.axhline(level, color=GREY, ls=":")
         panel.set(title=title, ylim=(0, 1 if name == "p_rebuilt" else None))
-        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         year_axis(panel)
     if stochastic:  # a collapsed replicate's F would flatten the rest
         highest = np.nanmax([*rows["f"], *history["f"]])
         axes[2].set_ylim(top=min(axes[2].get_ylim()[1], 2 * highest))
-    axes[-1].legend(fontsize=8)
+    legend_below(figure, *axes[0].get_legend_handles_labels())
     return figure
 
 
@@ -61,7 +59,6 @@ def advice(tables: Tables, units: Units) -> Figure:
         label = "OFL" if limit == "OFL" else f"ABC, P* = {p_star:g}"
         axes.plot(rows["year"], rows["catch"], marker="o", label=label)
     axes.set(ylabel=f"Landings and dead discards ({units['yield']})", ylim=(0, None))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.legend(loc="lower right")
     year_axis(axes)
     return figure

@@ -21,7 +21,7 @@ _FIGURES = {
     "benchmarks": (
         "Benchmarks and status over the runs, in the unit of each panel. The solid line is the "
         "base run and the dashed one the median.",
-        "Six histograms.",
+        "Six histograms, each crossed by a solid and a dashed line.",
     ),
     "time_series": (
         "Status by year: the base run (solid), and the median (dashed) and 95% limits of the runs.",

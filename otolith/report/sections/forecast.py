@@ -40,7 +40,7 @@ def section(results: View) -> Section | None:
     ]
     for name, scenario in settings.scenarios.items():
         rows = tables["projections"].filter(pl.col("scenario").cast(pl.String) == name)
-        caption = f"{name}: {_described(scenario, units)}. Amounts are the base run's."
+        caption = f"Scenario {name}: {_described(scenario, units)}. Amounts are the base run's."
         if summary["ensemble"]:
             caption += " Medians and chances are of the replicates, which each follow that rule."
         if not isinstance(scenario, AtCatch):

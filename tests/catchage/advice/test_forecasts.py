@@ -17,7 +17,7 @@ from otolith.catchage.forecast.results import forecast_tables
 from otolith.catchage.forecast.schedule import schedule_of
 from otolith.catchage.forecast.stock import Stocks
 from otolith.catchage.results import status
-from otolith.report.page import render
+from otolith.report.page import Page
 from otolith.report.results import Results
 from otolith.report.sections import ensemble as ensemble_section
 from otolith.report.sections import forecast as forecast_section
@@ -305,7 +305,7 @@ def test_the_report_shows_both(example, mackerel_ensemble, tmp_path):
     changes = {"forecast.replicates": 500}
     done = otolith.forecast(tmp_path, ensemble=tmp_path / "ensemble", overrides=changes)
     results = View(Results(tmp_path))
-    page = render("", [ensemble_section.section(results), forecast_section.section(results)])
+    page = Page("").html([ensemble_section.section(results), forecast_section.section(results)])
     for text in ("refitted 60 times", "500 replicates", "10,556", "4,891", "Constant catches"):
         assert text in page
     assert done.plot("advice").axes[0].lines[0].get_ydata()[0] == done["advice"]["catch"][0]
