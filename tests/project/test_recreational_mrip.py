@@ -116,13 +116,16 @@ def test_length_frequencies_match_r(folder):
 def test_product_variances_match_noaa_for_new_york(folder):
     effort = folder / "estimates" / "ny_mrip_estim_effort_1981_2022.csv"
     key = [*CELL, "sp_code"]
-    call = {"types": ["a", "b1"], "effort": effort, "keep": "st = 36"}
+    call = {"types": ["a", "b1", "catch"], "effort": effort, "keep": "st = 36"}
     ours = mrip(files(folder, "catch_20182*"), by=key, **call).table
     rows = beside(expected(folder, "product_variance_ny_2018_w2"), ours, key)
     assert rows.height == 22
     assert (rows["error"] ** 2).to_list() == pytest.approx(rows["variance"].to_list(), rel=1e-6)
     published = pytest.approx(rows["official_variance"].to_list(), rel=1e-6, abs=0.5)
     assert (rows["error"] ** 2).to_list() == published
+
+    added = ours["a_se"] ** 2 + ours["b1_se"] ** 2
+    assert (ours["landings_se"] ** 2).to_list() == pytest.approx(added.to_list())
 
     key.remove("wave")
     call["keep"] = "st = 36 AND mode = 'private'"
@@ -131,12 +134,17 @@ def test_product_variances_match_noaa_for_new_york(folder):
         folder / "estimates" / "ny_mrip_estim_catch_year_1981_2022.csv.gz", infer_schema_length=None
     )
     both = ours.join(official.rename(str.lower).cast({"sp_code": pl.String}), key)
-    compared = 0
-    for name, variance in (("a", "estclvar"), ("b1", "esthvar"), ("released", "estrlvar")):
+    compared, sums = {}, {"landings": "land_var", "catch": "tot_var"}
+    for name, variance in (
+        {"a": "estclvar", "b1": "esthvar", "released": "estrlvar"} | sums
+    ).items():
         rows = both.filter(pl.col(name) > 0)
         assert (rows[f"{name}_se"] ** 2).to_list() == pytest.approx(rows[variance], rel=1e-6)
-        compared += rows.height
-    assert compared == 140
+        compared[name] = rows.height
+    assert (compared["a"] + compared["b1"] + compared["released"], compared["landings"]) == (
+        140,
+        60,
+    )
 
 
 def test_the_other_trip_and_size_files_read(folder):

@@ -31,6 +31,7 @@ _SUMS = {
     "b1": ["b1"],
     "catch": ["a", "b1", "released"],
 }
+_FIRST_YEAR_BY_PARTS = 2018
 _COLUMNS = {"landings": "landing", "catch": "landing or release"}
 
 
@@ -63,14 +64,16 @@ def product_totals(
     """As `Design.totals`, but by NOAA's own method, given `estrips` and `numvar` for each cell.
 
     A cell's catch is its catch rate R times its effort E, with Goodman's variance
-    R^2 V(E) + E^2 V(R) - V(R) V(E). Cells, and the types A, B1 and B2, are then added.
+    R^2 V(E) + E^2 V(R) - V(R) V(E). Cells are then added. From 2018 NOAA also adds the variances
+    of the types A, B1 and B2; before, it took their sum as one variable.
     """
     if not set(types) <= _SUMS.keys():
         raise SettingsError(
             f"{records.about}: NOAA's product variance is given here for numbers of fish only. "
             "Leave out the effort estimates, or the weight."
         )
-    simple = catch_variables(records, sorted({part for name in types for part in _SUMS[name]}))
+    needed = {part for name in types for part in (name, *_SUMS[name])}
+    simple = catch_variables(records, sorted(needed))
     others = [name for name in by if name not in EFFORT_CELL]
     cells = design.rates(records, simple, EFFORT_CELL, others).join(
         effort, on=EFFORT_CELL, how="left"
@@ -86,8 +89,11 @@ def product_totals(
     spread = pl.col("estrips") ** 2 - effort_variance
     variance = rate**2 * effort_variance + spread * pl.col("rate_variance")
     unknown = (variance.is_null() & (rate > 0)).any()
+    variable, by_parts = pl.col("variable"), pl.col("calendar_year") >= _FIRST_YEAR_BY_PARTS
     return pl.concat(
-        cells.filter(pl.col("variable").is_in(_SUMS[name]))
+        cells.filter(
+            pl.when(by_parts).then(variable.is_in(_SUMS[name])).otherwise(variable == name)
+        )
         .group_by(*by, variable=pl.lit(name))
         .agg(
             total=stable_sum(rate * pl.col("estrips")),
