@@ -22,7 +22,8 @@ def open_warehouse(folder: Path) -> Connection:
         check_format(catalogue["format"], FORMAT, path)
         rejected = []
         for name, source in catalogue["sources"].items():
-            create_view(connection, rows_view(name), rows_sql(folder, source["parts"]))
+            rows = rows_sql(folder, source["parts"], source["columns"])
+            create_view(connection, rows_view(name), rows)
             create_view(connection, name, only_select(connection, source["sql"]))
             cells = query("reading/bad_cells", rows=identifier(rows_view(name)))
             rejected.append(f"SELECT {literal(name)} AS source, * FROM ({cells})")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from otolith.etl.reading.files import digest, matching
-from otolith.etl.reading.ingest import Part, ingest, reading
+from otolith.etl.reading.ingest import SQL_TYPES, Part, ingest, reading
 from otolith.etl.reading.request import Request
 from otolith.etl.records import Records
 from otolith.etl.screening import screened
@@ -78,7 +78,8 @@ class Warehouse:
             [[part.name, part.parquet, part.first_line] for part in alike]
             for _, alike in groupby(parts, key=lambda part: part.stored)
         ]
-        create_view(self._connection, rows_view(name), rows_sql(self.folder, listed))
+        columns = {column.name: column.type for column in request.contract.columns}
+        create_view(self._connection, rows_view(name), rows_sql(self.folder, listed, columns))
         preambles = {part.name: part.preamble for part in parts}
         rows = Records(
             name, source, f"FROM {identifier(rows_view(name))}", self._connection, ledger, preambles
@@ -92,7 +93,7 @@ class Warehouse:
         records = screened(rows, parts, request)
         create_view(self._connection, name, records.sql)
         self._loaded[name] = replace(records, sql=f"FROM {identifier(name)}")
-        self._catalogue[name] = {"parts": listed, "sql": records.sql}
+        self._catalogue[name] = {"parts": listed, "columns": columns, "sql": records.sql}
 
     def open(self, name: str, product: str, ledger: Ledger | None = None) -> Records:
         """A loaded source's records, with a fresh account for `product`."""
@@ -208,9 +209,13 @@ def rows_view(source: str) -> str:
     return f"{source} as read"
 
 
-def rows_sql(folder: Path, scans: list[list[list[Any]]]) -> str:
-    """`scans` lists runs of parts with the same columns: a name, a file and a first line each."""
-    selects = []
+def rows_sql(folder: Path, scans: list[list[list[Any]]], columns: dict[str, str]) -> str:
+    """`scans` lists runs of parts with the same columns: a name, a file and a first line each.
+
+    `columns` gives the type of each that the rows have even where their file does not.
+    """
+    empty = [f"NULL::{SQL_TYPES[kind]} AS {identifier(name)}" for name, kind in columns.items()]
+    selects = [f"SELECT {', '.join(empty)} WHERE false"] if empty else []
     for scan in scans:
         names, files, first_lines = zip(*scan, strict=True)
         paths = ", ".join(path_literal(folder / RECORDS / file) for file in files)

@@ -22,7 +22,7 @@ from otolith.sql.engine import Connection, connect, identifier, literal, path_li
 
 _SAMPLE_ROWS = 5_000
 _FROM_DATE = ("year", "month")
-_SQL_TYPES = {
+SQL_TYPES = {
     "string": "VARCHAR",
     "integer": "BIGINT",
     "number": "DOUBLE",
@@ -185,7 +185,7 @@ def _typed_records(
             ways = [f"CASE WHEN abs({ways[0]}) < {faults.LARGEST} THEN {ways[0]} END"]
         ways += [f"{name}({date})"] if date and name in _FROM_DATE else []
         value = f"coalesce({', '.join([*ways, literal(column.default)])})"
-        outputs.append(f"TRY_CAST({value} AS {_SQL_TYPES[column.type]}) AS {identifier(name)}, ")
+        outputs.append(f"TRY_CAST({value} AS {SQL_TYPES[column.type]}) AS {identifier(name)}, ")
 
     def each(sql: Callable[[int, Field], str]) -> str:
         return "".join(sql(i, field) + ", " for i, field in enumerate(fields))
@@ -203,8 +203,10 @@ def _typed_records(
 
 
 def _stored(fields: list[Field], request: Request) -> dict[str, Column]:
-    columns = [*request.contract.columns, *(field.column for field in fields)]
-    return {column.name: column for column in columns}
+    """A column that would be empty is left to the warehouse's view: writing it takes time."""
+    own = {field.column.name: field.column for field in fields}
+    filled = [c for c in request.contract.columns if c.default is not None or c.name in _FROM_DATE]
+    return {column.name: column for column in filled} | own
 
 
 def _year_is_optional(request: Request) -> bool:

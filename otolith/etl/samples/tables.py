@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from otolith.etl.reading.ingest import SQL_TYPES
 from otolith.etl.records import Records
 from otolith.etl.samples.fish import measure
 from otolith.etl.samples.sources import SAMPLES, SamplesSource
@@ -15,7 +16,6 @@ from otolith.schemas.units import LengthType, LengthUnit
 
 UNNAMED = ""
 """A call has one product, so its warnings are headed by their source."""
-_SQL_TYPES = {"number": "DOUBLE", "integer": "BIGINT", "date": "DATE"}
 
 
 class _Named(SamplesSource):
@@ -64,7 +64,7 @@ def load_fish(
     records = scratch.load(data, _Named, name=name, product=UNNAMED, settings=settings, read=read)
     read_as = records.source.record_contract().names
     unread = {
-        c.name: f"NULL::{_SQL_TYPES[c.type]}" for c in SAMPLES.columns if c.name not in read_as
+        c.name: f"NULL::{SQL_TYPES[c.type]}" for c in SAMPLES.columns if c.name not in read_as
     }
     records = records.derive(**unread) if unread else records
     return measure(records, length_unit, length_type).fish(records)
