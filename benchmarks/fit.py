@@ -39,17 +39,16 @@ def main():
         otolith("init", scratch / "p", "--example", "sedar78")
         otolith("run", scratch / "p", "--no-fit")
 
-        def timed(command, cache):
+        def timed(cache):
             cache = {"OTOLITH_CACHE_DIR": str(scratch / f"cache{cache}")}
-            return otolith(command, scratch / "p" / "out", "--out", scratch / command, env=cache)
+            return otolith("fit", scratch / "p" / "out", "--out", scratch / "fit", env=cache)
 
-        cold = [timed("fit", number) for number in range(REPEATS)]
-        warm = median([timed("fit", 0) for _ in range(REPEATS)])
+        cold = [timed(number) for number in range(REPEATS)]
+        warm = median([timed(0) for _ in range(REPEATS)])
         peak, cold = max(run.peak_gb for run in cold), median(cold)
         show("fit, empty compilation cache", cold, "under 10 s", cold.seconds < 10)
         show("fit, warm compilation cache", warm, "under 4 s", warm.seconds < 4)
         show("peak memory", f"{peak:.2f} GB", "under 1 GB", peak < 1)
-        show("diagnose, 45 refits", timed("diagnose", 0))
         if bam:
             with_hessian, without = time_bam(bam, scratch)
             show("BAM, with its Hessian", with_hessian)

@@ -101,6 +101,12 @@ def test_a_sensitivity_run_has_its_own_doubts(package):
         diagnose(package, overrides=NOTHING | {"sensitivities": {"low": bound}})
 
 
+def test_a_better_fit_than_the_base_is_reported(package):
+    changes = {"sensitivities": {}, "diagnose.profiles": {"steepness": [0.8]}}
+    with pytest.warns(UserWarning, match="profile steepness = 0.8 lowers the objective"):
+        diagnose(package, overrides=NOTHING | changes | {"model.steepness": {"bounds": [0.3, 0.4]}})
+
+
 def test_jitter_and_named_runs(package, done):
     refits = done["refits"]
     assert refits["converged"].all()

@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from otolith.catchage import compiled
+from otolith.catchage import compiled, estimation
 from otolith.catchage.assembly.build import build_model
 from otolith.catchage.benchmarks import Regime, benchmarks, regime
 from otolith.catchage.compiled import Objective
@@ -190,6 +190,19 @@ def test_a_value_that_is_not_in_use_cannot_move_the_fit():
 def test_a_stock_whose_size_is_not_the_datas_has_no_status(changes, reason):
     with pytest.raises(FitError, match=reason):
         fitted(simulate(6)[0], changes)
+
+
+def test_a_search_that_fails_starts_again_with_r0_held(monkeypatch):
+    package, truth = simulate(6)
+    searches, search = [], estimation.minimise
+
+    def astray_at_first(problem, start):
+        searches.append(len(start))
+        return search(problem, start, rounds=12 * (len(searches) > 1))
+
+    monkeypatch.setattr(estimation, "minimise", astray_at_first)
+    assert fitted(package)[0].state.ssb[-1] == pytest.approx(truth[-1], rel=0.15)
+    assert np.diff(searches).tolist() == [-1, 1]
 
 
 def test_a_sigma_that_the_deviations_do_not_bear_out_is_stated():
