@@ -124,7 +124,7 @@ def test_problems_come_all_at_once(discarding):
 @pytest.mark.parametrize(
     ("table", "columns", "message"),
     [
-        ("indices", {"year": YEAR + 2}, "warning: indices.csv: survey has data for 2021-2022"),
+        ("indices", {"year": YEAR + 2}, "warning: indices.csv: the data of survey for 2021"),
         ("removals", {"cv": pl.when(YEAR > 1992).then("cv")}, "no CV in 1991-1992"),
         (
             "removals",

@@ -133,6 +133,8 @@ def test_refits_reuse_the_compiled_model(package, done):
 
 def test_the_command_writes_beside_the_package_and_joins_its_report(package, command, tmp_path):
     write_package(package, tmp_path / "package")
+    diagnose(tmp_path, overrides=NOTHING | {"sensitivities": {}})
+    assert (tmp_path / "diagnose" / "refits.csv").is_file()
     done = command("diagnose", tmp_path, "--set", "diagnose.jitters=1", "--set", "diagnose.peels=1")
     assert done.code == 0
     assert "Jitter: 1 of 1" in done.out

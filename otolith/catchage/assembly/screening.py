@@ -133,8 +133,8 @@ def _in_years(name: str, table: pl.DataFrame, package: Package, ledger: Ledger) 
     if (outside := table.filter(~inside, "use")).height:
         ledger.warn(
             "outside the years",
-            f"{name}.csv: {_whose(outside)} has data for {spans(outside['year'])}, outside the "
-            "stock's years. They are not fitted.",
+            f"{name}.csv: the data of {_whose(outside)} for {spans(outside['year'])} are outside "
+            "the stock's years, and are not fitted.",
         )
     return table.filter(inside)
 

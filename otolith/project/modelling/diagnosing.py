@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -24,11 +23,12 @@ from otolith.catchage.results import attempt, fit_package, status
 from otolith.catchage.settings import DiagnoseSettings
 from otolith.package.contents import Package
 from otolith.package.publish import publishing
-from otolith.project.modelling.fitting import one_of, open_package, summary_of, write_results
+from otolith.project.modelling.fitting import one_of, summary_of, write_results
+from otolith.project.modelling.model_runs import request
 from otolith.project.modelling.sensitivities import diagnose_settings, sensitivity_packages
 from otolith.schemas.errors import OtolithError
 from otolith.schemas.ledger import Ledger
-from otolith.schemas.settings import Overrides, merged, overrides_by_key
+from otolith.schemas.settings import Overrides, merged
 from otolith.schemas.wording import counted, listing
 
 if TYPE_CHECKING:
@@ -75,27 +75,20 @@ def diagnose(
 ) -> Diagnosis:
     """Retrospective runs, hindcasts, profiles, jitter, each index left out, and sensitivities.
 
-    `out` also gets the tables. `progress` is called with the fits done and their number.
+    `out` is by default `diagnose` beside the package's folder, and for a package in memory nothing
+    is written without it. `progress` is called with the fits done and their number.
     """
-    ledger = Ledger(aloud=True)
-    # Choosing other diagnostics leaves it the same package, whose report they belong in.
-    changes = {".".join(key): value for key, value in overrides_by_key(overrides).items()}
-    own = {
-        key: changes.pop(key)
-        for key in list(changes)
-        if key.partition(".")[0] in ("diagnose", "sensitivities")
-    }
-    subject = open_package(package, changes, ledger)
-    asked = subject.with_settings(own)
+    asked = request(package, "diagnose", out, overrides, Ledger(aloud=True))
 
     def work() -> Diagnosis:
-        tables = _tables(asked, ledger, progress or (lambda done, total: None))
-        reasons = asked.settings.get("sensitivities", {})
-        return Diagnosis(tables, summary_of(subject, ledger, sensitivities=reasons))
+        tables = _tables(asked.package, asked.ledger, progress or (lambda done, total: None))
+        reasons = asked.package.settings.get("sensitivities", {})
+        summary = summary_of(asked.package, asked.ledger, sensitivities=reasons)
+        return Diagnosis(tables, summary | {"package": asked.belongs_to})
 
-    if out is None:
+    if asked.folder is None:
         return work()
-    with publishing(Path(out), kind="diagnose") as staged:
+    with publishing(asked.folder, kind="diagnose") as staged:
         done = work()
         write_results(staged, done.tables, done.summary)
     return done

@@ -50,7 +50,8 @@ def request(
     changes = {".".join(key): value for key, value in overrides_by_key(overrides).items()}
     changes |= {f"{command}.{key}": value for key, value in flags.items() if value is not None}
     # Other runs or scenarios are still of this package. Another model is not.
-    own = {key: v for key, v in changes.items() if key.split(".")[0] in ("ensemble", "forecast")}
+    runs = ("diagnose", "sensitivities", "ensemble", "forecast")
+    own = {key: v for key, v in changes.items() if key.split(".")[0] in runs}
     fitted = open_package(package, {k: v for k, v in changes.items() if k not in own}, ledger)
     asked = fitted.with_settings(own)
     if asked is not fitted:
