@@ -61,8 +61,8 @@ def test_life_history_from_its_own_samples_is_the_true_one(workshop):
 def test_the_fit_recovers_true_ssb(workshop):
     fitted = otolith.fit(workshop.package)["time_series"].head(30)
     error = (fitted["ssb"] / workshop.truth["time_series"]["ssb"] - 1).abs()
-    assert error.mean() < 0.06
-    assert error.max() < 0.15
+    assert error.mean() < 0.04
+    assert error.max() < 0.1
 
 
 def test_size_scales_the_records_and_seed_decides_them(tmp_path):

@@ -148,6 +148,7 @@ class _Sections(Reader):
             "sex": lambda sex: sex in range(4),
             "partition": lambda partition: partition in range(3),
             "type": lambda kind: kind in range(1, 5),
+            "area": lambda area: area in range(1, self.file.number("areas") + 1),
             "catch_unit": lambda unit: unit in (1, 2) or row.values[0] > 2,
         }
         for column, value, word in zip(columns, row.values, row.words, strict=False):
@@ -161,7 +162,8 @@ class _Sections(Reader):
         self.count("end_year", range(first, first + 1000))
         self.block("season_months", 1, self.count("seasons", range(1, 13)))
         self.count("subseasons", range(2, 1000, 2))
-        self.block("spawning_month", 1, 1)
+        if not 1 <= (row := self.row("spawning_month", 1)).values[0] < 13:
+            raise self.error("spawning_month", row.line, f"{row.words[0]} is not a month")
         self.count("sexes", (-1, 1, 2))
         self.count("max_age", range(1, 301))
         self.count("areas", _POSITIVE)

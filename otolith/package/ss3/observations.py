@@ -112,7 +112,7 @@ def add_removals(to: Observations, settings: Ss3Settings) -> None:
     for record in removals.iter_rows(named=True):
         series, year = f"removals/{record['fleet']}/{record['quantity']}", record["year"]
         to.given.add(key_of("removals", record, to.numbering.fleets[record["fleet"]]).series)
-        if record["cv"] is None and record["se"] is None and missing_cv:
+        if missing_cv and not record["cv"] and not record["se"]:
             record["cv"] = missing_cv
             to.notes.changed.add(series, f"no CV, so {missing_cv:g} is written.", year)
         if record["season"] > to.file.number("seasons"):

@@ -102,6 +102,13 @@ def test_a_file_that_would_hang_or_mislead_is_never_written(tmp_path, change, pr
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("cv", [None, 0])
+def test_the_remedy_for_a_missing_cv_works(cv):
+    file, notes = written(package(removals=[CATCH | {"cv": cv}], ss3={"missing_cv": 0.05}))
+    assert rows(file, "catch") == [(2001, 1, 1, 1, log_se(0.05))]
+    assert "no CV, so 0.05 is written" in notes
+
+
 def test_what_ss3_cannot_read_and_would_not_fit_is_listed():
     file, notes = written(
         package(
@@ -297,6 +304,18 @@ def test_a_comment_that_touches_a_number(existing):
     file = parse(existing.text().replace("0 # tags", "0#_comment 5"), "data.ss")
     assert file.number("tag_switch") == 0
     assert "0 #_comment 5" in file.text()
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "place"),
+    [
+        ("1 # spawning", "0 # spawning", '"spawning_month", line 8'),
+        ("1 -1 1 1 0 line", "1 -1 2 1 0 line", '"fleets", line 15'),
+    ],
+)
+def test_an_impossible_value_names_its_section_and_line(existing, right, wrong, place):
+    with pytest.raises(DataError, match=place):
+        parse(existing.text().replace(right, wrong), "data.ss")
 
 
 @pytest.mark.parametrize("names", ["FISHERY1%SURVEY1", "Fishery"])
