@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -23,7 +24,13 @@ class Factor:
 
     def counts(self, among: Mask | None = None) -> Array:
         """The number of records at each level."""
+        if among is None or among.all():
+            return self._counts
         return np.bincount(self.codes, among, len(self.levels)).astype(float)
+
+    @cached_property
+    def _counts(self) -> Array:
+        return np.bincount(self.codes, minlength=len(self.levels)).astype(float)
 
     @property
     def labels(self) -> pl.Series:

@@ -122,4 +122,5 @@ def test_order_units_and_names_of_levels_do_not_matter(simulate, fit, seed, unit
 
 
 def test_limits_cover_the_truth():
-    assert 0.92 <= coverage(SCENARIOS["delta-lognormal, jackknife"], simulations=60).mean() <= 0.98
+    by_year = coverage(SCENARIOS["delta-lognormal, jackknife"], simulations=1000)
+    assert by_year.min() >= 0.92 and by_year.max() <= 0.98

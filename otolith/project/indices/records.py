@@ -58,7 +58,8 @@ def read_trips(records: Records, catches: Records | None, settings: Standardizat
     if not records.has("year"):
         raise DataError(f"There are no records in {records.name}. Check its files and its years.")
     columns = _trip_columns(records, settings)
-    spare = [name for name in CONTRIBUTORS if name not in columns and records.has(name)]
+    counted = CONTRIBUTORS if records.in_project else ()  # for what a report may show
+    spare = [name for name in counted if name not in columns and records.has(name)]
     if settings.species:
         trips = _of_lines(records, catches, columns, spare, settings)
     elif catches:

@@ -239,8 +239,12 @@ def _index(
     }
     trips = {}
     with scratch_warehouse(ledger) as scratch:
-        with ThreadPoolExecutor(1) as meanwhile:  # this import takes as long as a million trips
-            meanwhile.submit(import_module, "scipy.stats")
+        # These imports take as long as reading a million trips. DuckDB must not meet pandas
+        # half imported, so that comes first.
+        import_module("pandas")
+        with ThreadPoolExecutor(1) as meanwhile:
+            for module in ("otolith.standardize.standardized", "pandera.polars"):
+                meanwhile.submit(import_module, module)
             records, lines = _loaded(scratch, data, catches, columns, settings, read)
         for period, own in (by_period or {"": settings}).items():
             account = _about(records, period)
