@@ -72,7 +72,8 @@ def index_command(
     files = {"data": data, "catches": catches, "year": year, "date": date, "read": read or ()}
     if flagged := sorted(given.keys() & files):
         raise SettingsError(f'--set: "{flagged[0]}" is not a key of an index. See its flag.')
-    result = index(**files | given)
+    given |= files
+    result = index(**given)
     console.warn(result.warnings)
     typer.echo(result.method, err=True)
     if diagnostics:
