@@ -23,8 +23,10 @@ def note_assumptions(expected: Outlook, stochastic: Outlook | None, ledger: Ledg
     if settings.fixed_f:
         _note_held_fleets(expected, stochastic, ledger)
     if stochastic and not settings.vary_first_year:
-        ledger.assume(
-            "first recruits", f"Every replicate has its mean recruitment in {schedule.years[0]}."
+        ledger.warn(
+            "first recruits",
+            f"Every replicate has its mean recruitment in {schedule.years[0]}, because "
+            "forecast.vary_first_year is false. That understates the risk of a catch.",
         )
     if settings.lag_spawning:
         ledger.warn(

@@ -155,7 +155,7 @@ class ForecastSettings(Settings):
     """Seeds the replicates' recruitment."""
     vary_first_year: bool = True
     """False gives every replicate its mean recruitment in the first year ahead, as some published
-    projections do. That understates the risk."""
+    projections do. That understates the risk, and every run warns of it."""
     lag_spawning: bool = False
     """True gives spawners the mortality of the year before, and works out the first year's catch
     of age 0 from the assessment's last SSB. That is an error, offered only to reproduce

@@ -196,11 +196,22 @@ def test_rebuilding_meets_its_year_and_its_probability(projected, mackerel, mack
     assert last["f"] == last["f_lower"] == last["f_upper"]
 
 
-@pytest.mark.parametrize("paired", [True, False])
+@pytest.fixture
+def in_step(mackerel_fit):
+    """Stocks whose size rises with their F_MSY, so that pairing the two matters."""
+    regime, history = stock_of(mackerel_fit).taken(np.zeros(200, dtype=int))
+    rise = np.linspace(0, 1, 200)
+    return Stocks(
+        regime._replace(steepness=0.5 + 0.45 * rise),
+        history._replace(survivors=history.survivors * (1 + 3 * rise[:, None])),
+    )
+
+
+@pytest.mark.parametrize(("real", "paired"), [(True, True), (False, True), (False, False)])
 def test_a_p_star_catch_overfishes_that_often_on_fresh_draws(
-    mackerel, mackerel_fit, mackerel_ensemble, paired
+    mackerel, mackerel_fit, mackerel_ensemble, in_step, real, paired
 ):
-    runs = stocks_of(mackerel_ensemble._refits.filter("kept"))
+    runs = stocks_of(mackerel_ensemble._refits.filter("kept")) if real else in_step
     settings = {"first_year": 2022, "last_year": 2024, "advice": {"paired": paired}}
     first, fresh = (
         Outlook.stochastic(scheduled(mackerel, mackerel_fit, seed=seed, **settings), runs)
@@ -294,7 +305,8 @@ def test_an_ensemble_serves_other_scenarios_but_no_other_model(command, example,
     other = command(*call, "model.steepness=0.7")
     assert (other.code, "made from another package" in other.err) == (2, True)
     assert not (example("sedar78").parent / "forecast").exists()
-    assert command(*call, "forecast.replicates=500", "--seed", 5).code == 0
+    same = command(*call, "forecast.replicates=500", "--seed", 5)
+    assert (same.code, "vary_first_year is false" in same.err) == (0, True)
     advised = pl.read_csv(example("sedar78").parent / "forecast" / "advice.csv")
     assert advised["year"].unique().sort().to_list() == [2023, 2024, 2025]
 
