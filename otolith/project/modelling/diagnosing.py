@@ -78,7 +78,7 @@ def diagnose(
     `out` is by default `diagnose` beside the package's folder, and for a package in memory nothing
     is written without it. `progress` is called with the fits done and their number.
     """
-    asked = request(package, "diagnose", out, overrides, Ledger(aloud=True))
+    asked = request(package, "diagnose", out, overrides)
 
     def work() -> Diagnosis:
         tables = _tables(asked.package, asked.ledger, progress or (lambda done, total: None))
