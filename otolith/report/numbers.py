@@ -23,10 +23,14 @@ def ratio_text(value: float) -> str:
 def _decimals(values: pl.Series) -> int | None:
     """For a whole column, so that its points line up. None if its numbers differ too much."""
     sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
-    if not sizes or all(size == int(size) for size in sizes):
+    if not sizes:
         return None
     middle = sizes[len(sizes) // 2]
     decimals = min(max(3 - math.floor(math.log10(middle)), 0), 3)
+    # Values that were given to fewer decimals gain no zeros.
+    for fewer in range(decimals + 1):
+        if all(math.isclose(size, round(size, fewer), rel_tol=1e-9) for size in sizes):
+            return fewer
     return decimals if sizes[0] >= 10 ** (1 - decimals) and sizes[-1] < 100 * middle else None
 
 

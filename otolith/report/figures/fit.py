@@ -3,12 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -79,14 +77,7 @@ class FitFigures:
         axes.plot(x[-1], current, "*", color=INK, mec="white", markersize=15, zorder=4)
         for at in (0, -1):
             axes.plot(x[at], y[at], "o", color=STOCK, markersize=5)
-            axes.annotate(series["year"][at], (x[at], y[at]), (7, 5), textcoords="offset points")
-        for text, place, side in (("Overfished", 0.01, "left"), ("Not overfished", 0.99, "right")):
-            for more, height, edge in (
-                ("no overfishing", 0.02, "bottom"),
-                ("overfishing", 0.98, "top"),
-            ):
-                look: Any = {"ha": side, "va": edge, "size": 8, "transform": axes.transAxes}
-                axes.text(place, height, f"{text}, {more}", **look)
+            axes.annotate(series["year"][at], (x[at], y[at]), (5, 7), textcoords="offset points")
         return figure
 
     def removals(self) -> Figure:
@@ -97,11 +88,12 @@ class FitFigures:
         below, handles = np.zeros(len(years)), {}
         for (fleet, quantity), own in rows.group_by("fleet", "quantity", maintain_order=True):
             is_landed, f = quantity == "landings", np.zeros(len(years))
-            colour = to_rgba(self._colour(fleet), 1 if is_landed else 0.45)
+            colour = self._colour(fleet)
             f[own["year"].to_numpy() - years[0]] = own["f"].fill_null(0).to_numpy()
             edges = np.append(years, years[-1] + 1) - 0.5
             name = shortened(fleet if is_landed else f"{fleet} discards")
-            handles[name] = stack.stairs(below + f, edges, baseline=below, fill=True, color=colour)
+            handles[name] = stack.stairs(below + f, edges, baseline=below, fill=True, fc=colour)
+            handles[name].set(hatch=None if is_landed else "/////", hatchcolor="white", linewidth=0)
             below = below + f
             mark = "o" if is_landed else "x"
             residuals.plot(*own["year", "standardized_residual"], mark, color=colour, ms=2.5)

@@ -64,7 +64,7 @@ def at_age(table: pl.DataFrame, quantities: Mapping[str, Mapping[str, str]]) -> 
         for (column, label), (colour, marks) in zip(columns.items(), looks, strict=False):
             panel.plot(table["age"], table[column], marks, color=colour, ms=2.5, label=label)
         if any(label not in ("", "population") for label in columns.values()):
-            panel.legend(fontsize=7.5)
+            panel.legend(fontsize=7.5, loc="lower right")
         panel.set(title=title, xlabel="Age")
         panel.set_ylim(bottom=0)
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))

@@ -44,5 +44,5 @@ def removal_series(rows: pl.DataFrame, colours: dict[str, str]) -> Figure:
         panel.set_title(f"{shortened(fleet)}\n{quantity.replace('_', ' ')} ({unit})", fontsize=8.5)
         panel.set_ylim(bottom=0)
         panel.tick_params(labelbottom=True, labelsize=8)
-        year_axis(panel, 4)
+        year_axis(panel, 4 if len(groups) not in (1, 2, 4) else 6)
     return figure

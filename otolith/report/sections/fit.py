@@ -6,11 +6,12 @@ from typing import Any
 import polars as pl
 
 from otolith.catchage.parameter_settings import Estimated
-from otolith.catchage.settings import ModelSettings
+from otolith.catchage.settings import CompositionModel, ModelSettings
 from otolith.report.blocks import Block, Figure, Heading, Paragraph, Section, Table
 from otolith.report.figures.fit import FitFigures
 from otolith.report.numbers import ratio_text
 from otolith.report.withholding.views import View
+from otolith.report.written import settings_table
 from otolith.schemas.wording import counted, listing
 
 _TABLES = (
@@ -22,6 +23,12 @@ _SPAWNERS = {
     "mature_biomass": "mature biomass of both sexes",
     "eggs": "egg production",
 }
+_LIKELIHOODS = {
+    "dirichlet_multinomial": "Dirichlet-multinomial",
+    "multinomial": "multinomial",
+    "robust_multinomial": "robust multinomial",
+}
+_WRITTEN = "The model's settings, as the project file has them. The rest have their defaults."
 _BENCHMARKS = {
     "f_msy": "F at MSY",
     "ssb_msy": "SSB at MSY",
@@ -63,8 +70,12 @@ def section(results: View) -> Section | None:
         Paragraph(_status(dict(tables["benchmarks"].select("quantity", "value").rows()))),
         *_stock(figures, settings),
         Heading("Fit to the data"),
+        Paragraph(_observations(settings, figures)),
         Paragraph(_convergence(summary["convergence"])),
         *_fits(figures),
+        Table(
+            "model_settings", _WRITTEN, settings_table(results.package.settings.get("model", {}))
+        ),
     ]
     return Section("Model fit", blocks)
 
@@ -93,6 +104,22 @@ def _methods(settings: ModelSettings, parameters: pl.DataFrame) -> str:
         f"{msst} times SSB at MSY. Standard errors come from the Hessian: they take natural "
         "mortality and every other fixed value as known, so they understate the uncertainty."
     )
+
+
+def _observations(settings: ModelSettings, figures: FitFigures) -> str:
+    said = ["Removals and indices have lognormal errors."]
+    if figures.composition_series():
+        usual = settings.composition_likelihood
+        parts = (part for fleet in settings.fleets.values() for _, part in fleet)
+        others = {part.likelihood for part in parts if isinstance(part, CompositionModel)}
+        unless = ", unless a fleet sets another" * bool(others - {None, usual})
+        said.append(f"Compositions have the {_LIKELIHOODS[usual]} likelihood{unless}.")
+    dying = [
+        f"{100 * rate:g}% for {name}" if isinstance(rate, float) else f"by period for {name}"
+        for name, fleet in settings.fleets.items()
+        if (rate := fleet.release_mortality) is not None
+    ]
+    return " ".join(said + [f"Release mortality is {listing(dying)}."] * bool(dying))
 
 
 def _status(found: Mapping[str, float | None]) -> str:
@@ -141,7 +168,8 @@ def _stock(figures: FitFigures, settings: ModelSettings) -> Iterator[Block]:
     if "kobe" in figures.available():
         yield Figure(
             "kobe",
-            "Kobe plot: each year's status, as ratios. The star is the last SSB with current F.",
+            "Kobe plot: each year's status, as ratios. Left of 1 the stock is overfished, and "
+            "above 1 there is overfishing. The star is the last SSB with current F.",
             "A path of points, one a year, across four coloured quadrants.",
             figures.kobe,
         )

@@ -82,9 +82,9 @@ def _shown(rows: pl.DataFrame, units: dict[str, str]) -> pl.DataFrame:
         "landings_median": f"Median landings ({units['yield']})",
         "ssb_median": f"Median SSB ({units['ssb']})",
         "ofl_cv": "CV of OFL",
-        "p_overfishing": "P(overfishing)",
-        "p_overfished": "P(overfished)",
-        "p_rebuilt": "P(rebuilt)",
+        "p_overfishing": "Chance of overfishing",
+        "p_overfished": "Chance overfished",
+        "p_rebuilt": "Chance rebuilt",
     }
     return rows.select(pl.col(name).alias(text) for name, text in headings.items() if name in rows)
 

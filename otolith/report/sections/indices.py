@@ -107,7 +107,7 @@ def _overview(packaged: pl.DataFrame, colour: dict[str, str]) -> "Drawing":
         name, basis = rows.select("index", "basis").row(0)
         draw_series(axes, rows, colour[name])
         mark_withheld(axes, rows)
-        axes.set_title(f"{shortened(name)}\n{basis}{', not fitted' * (not rows['use'].any())}")
+        axes.set_title(f"{shortened(name)}\n{basis}{', not used' * (not rows['use'].any())}")
         axes.set_ylim(bottom=min(0, axes.dataLim.ymin))
         year_axis(axes, 4)
     return figure
@@ -125,7 +125,7 @@ def _summary(packaged: pl.DataFrame) -> pl.DataFrame:
     found = packaged.group_by(Index="index", Fleet="fleet", Basis="basis", maintain_order=True).agg(
         pl.col("year").alias("Years"),
         pl.col("cv").drop_nans().mean().alias("Mean CV"),
-        pl.col("use").any().alias("Fitted"),
+        pl.col("use").any().alias("Used"),
     )
     return found.with_columns(Years=pl.Series(map(spans, found["Years"]), dtype=pl.String))
 

@@ -1,7 +1,5 @@
 """Landings and discards: how they were made, the series, and what each rule changed."""
 
-from typing import Any
-
 import polars as pl
 
 from otolith.report.blocks import Block, Figure, Paragraph, Section, Table
@@ -30,7 +28,7 @@ def section(results: View) -> Section | None:
     steps = results.ledger.filter(
         pl.col("action") == "step", pl.col("product").str.contains("^(removals|series)/")
     )
-    blocks: list[Block] = [Paragraph(_methods(results.settings, rows))]
+    blocks: list[Block] = [Paragraph(_methods(results, rows))]
     drawn = _marked(rows.filter(pl.col("quantity") != "equilibrium_catch"), steps, results)
     if drawn["value"].is_finite().any():
         blocks.append(
@@ -71,9 +69,27 @@ def _caption(drawn: pl.DataFrame) -> str:
     return " ".join(["Removals by fleet, in the unit of each panel.", *shown])
 
 
-def _methods(settings: dict[str, Any], rows: pl.DataFrame) -> str:
+def _origins(ledger: pl.DataFrame, fleets: pl.Series) -> str:
+    """Fleets with the same sources are named together."""
+    used, by_sources = ledger.filter(action="used"), dict[str, list[str]]()
+    for fleet in fleets.unique(maintain_order=True):
+        own = used.filter(pl.col("product").str.starts_with(f"removals/{fleet}/"))["source"]
+        sources = _named(own.unique(maintain_order=True))
+        by_sources.setdefault(sources, []).append(fleet)
+    return " ".join(
+        f"Removals of {listing(names)} come from {sources}."
+        for sources, names in by_sources.items()
+    )
+
+
+def _named(sources: pl.Series) -> str:
+    return f"the source{'s' * (len(sources) > 1)} {listing(sources)}" if len(sources) else "rules"
+
+
+def _methods(results: View, rows: pl.DataFrame) -> str:
+    settings = results.settings
     entries = settings.get("removals", [])
-    said = [f"Removals are given for {listing(rows['fleet'].unique(maintain_order=True))}."]
+    said = [_origins(results.ledger, rows["fleet"])]
     if settings.get("stock", {}).get("start_month", 1) != 1:
         said.append("Years are fishing years, named for the calendar year that they start in.")
     for name, source in settings.get("sources", {}).items():

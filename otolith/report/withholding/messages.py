@@ -53,6 +53,8 @@ class LedgerScreen:
             working = self.lineage.sources([s for s in family if s.startswith("series/")])
             may_give_one_back = bool(family & self._touched or working & self.identifiers.sources)
             may_give_one_back &= series != "fit"
+        if may_give_one_back and entry["rule"] == "unlike its neighbours":
+            return "a value is unlike the years next to it. The run's own warning says which."
         wary = self.by_contributor and entry["rule"] == "thin strata"
         text = self.identifiers.scrub(text, wary=wary, typed=entry["product"] is None)
         if may_give_one_back:

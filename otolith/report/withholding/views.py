@@ -55,6 +55,15 @@ class View:
         """The project file's settings, as written."""
         return self._results.settings
 
+    @cached_property
+    def _identifiers(self) -> Identifiers:
+        return Identifiers.of(self._results.folder / "warehouse", self._results.settings)
+
+    @property
+    def counted_in(self) -> list[str]:
+        """The sources that name vessels or dealers."""
+        return [self._identifiers.scrub(name) for name in sorted(self._identifiers.sources)]
+
     @property
     def stale(self) -> list[str]:
         """The folders of results that are left out."""
@@ -90,7 +99,6 @@ class PublicView(View):
         forecast = (results.summary("forecast") or {}).get("settings", {})
         recent = Interim.model_validate(forecast.get("interim", {})).recent_years
         self._withholder = Withholder(self._true_cells, results.package.stock.years[1] - recent + 1)
-        self._identifiers = Identifiers.of(results.folder / "warehouse", results.settings)
         self._scrub = self._identifiers.scrub
         self._amounts = Amounts(self._withheld_values(), json.dumps(results.settings))
 
