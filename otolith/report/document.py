@@ -65,7 +65,7 @@ def write_document(results: Results, folder: Path, *, confidential: bool = False
     """Write the page and its side files into a folder that `publishing` has staged."""
     view = View(results) if confidential else PublicView(results)
     stock = view.package.stock
-    extent = f"{stock.years[0]}\u2013{stock.years[1]}, ages {stock.ages[0]}\u2013{stock.ages[1]}+"
+    extent = f"{stock.years[0]}\u2013{stock.years[1]}, ages {stock.ages[0]} to {stock.ages[1]}+"
     subtitle = f"Data{' and model fit' * bool(view.summary('fit'))}, {extent}."
     subtitle += " All data are simulated, and describe no real stock." * stock.simulated
     files = folder / side_folder(confidential=confidential)

@@ -7,7 +7,16 @@ from typing import Any
 import polars as pl
 from matplotlib.figure import Figure
 
-from otolith.report.style import GREY, INK, STOCK, colours, legend_below, panels, year_axis
+from otolith.report.style import (
+    GREY,
+    INK,
+    STOCK,
+    colours,
+    legend_below,
+    panels,
+    shortened,
+    year_axis,
+)
 
 _DASHES = ("-", "--", ":", "-.")
 _LEAST_CHANGE = 0.5
@@ -81,13 +90,19 @@ def _hindcast(table: pl.DataFrame) -> Figure:
             *rows["year", "predicted"], "D", color=STOCK, fillstyle="none", label="predicted"
         )
         panel.set(
-            title=name.replace("_comps/", ", ").replace("indices/", "index, "),
+            title=_hindcast_title(name),
             xlim=(first - 0.5, last + 0.5),
             ylim=(0, 1.1 * panel.get_ylim()[1]),
         )
         year_axis(panel, 4)
     legend_below(figure, *axes[0].get_legend_handles_labels())
     return figure
+
+
+def _hindcast_title(series: str) -> str:
+    table, _, name = series.partition("/")
+    measure = "index" if table == "indices" else f"mean {table.removesuffix('_comps')}"
+    return f"{shortened(name, 20)}: {measure}"
 
 
 def _profiles(table: pl.DataFrame, colour_of: Mapping[str, str]) -> Figure:

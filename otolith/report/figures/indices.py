@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -27,6 +27,7 @@ from otolith.report.style import (
 Tables = Callable[[str], pl.DataFrame]
 
 _PARTS = {"presence": PALETTE[1], "positive": PALETTE[0], "catch": PALETTE[0]}
+_SHADES = LinearSegmentedColormap.from_list("records", ["#f3ecc9", "#7fb3b5", STOCK, INK])
 _MOST_LABELS = 14
 
 
@@ -81,7 +82,7 @@ def residuals_figure(tables: Tables) -> Figure:
         else:
             _label(axes.xaxis, levels)
             axes.set_xlim(-0.6, len(levels) - 0.4)
-            if levels.str.len_chars().sum() > 24:
+            if levels.str.len_chars().sum() > 22:
                 axes.tick_params("x", labelrotation=30, labelrotation_mode="xtick")
     return figure
 
@@ -152,7 +153,7 @@ def sample_sizes_figure(tables: Tables) -> Figure:
         grid[_positions(rows["level"], levels, ""), years - years.min()] = rows["n"]
         edges = (years.min() - 0.5, years.max() + 0.5, len(levels) - 0.5, -0.5)
         norm = LogNorm() if np.nanmax(grid) > 100 * np.nanmin(grid) else Normalize(0)
-        image = axes.imshow(grid, "viridis_r", norm, extent=edges, aspect="auto")
+        image = axes.imshow(grid, _SHADES, norm, extent=edges, aspect="auto")
         figure.colorbar(image, ax=axes)
         axes.set_title(f"Records by {term}")
         _label(axes.yaxis, levels)

@@ -131,6 +131,7 @@ def _methods(samples: pl.DataFrame | None, at_length: pl.DataFrame) -> str:
 def _by_year(samples: pl.DataFrame) -> pl.DataFrame:
     table = samples.select(Year="year").unique().sort("Year")
     for title, rows in _panels(samples).items():
+        title += ", years pooled" * ("period" in rows and not rows["period"].has_nulls())
         counts = {f"{title}: {name}": pl.col(f"n_{name}").round(0) for name in ("trips", "fish")}
         own = rows.select(Year="year", **counts).unique("Year", keep="first")
         table = table.join(own, "Year", "left", maintain_order="left")
