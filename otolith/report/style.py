@@ -98,6 +98,9 @@ def across(count: int) -> int:
 
 def mark_withheld(axes: Axes, rows: pl.DataFrame) -> None:
     """A stripe on each `year` that is `confidential`, so that the gap does not read as zero."""
+    if rows["confidential"].all():
+        axes.text(0.5, 0.5, "withheld", transform=axes.transAxes, ha="center", color=GREY)
+        axes.set_yticks([])
     for year in rows.filter("confidential")["year"].unique().sort():
         axes.axvspan(year - 0.5, year + 0.5, color=LIGHT, alpha=0.6, linewidth=0, zorder=0)
 

@@ -12,6 +12,7 @@ import pytest
 import otolith
 from otolith.package.folder import package_hash, write_package
 from otolith.report.document import sections_of
+from otolith.report.page import Page
 from otolith.report.results import Results
 from otolith.report.withholding.views import PublicView
 
@@ -148,6 +149,28 @@ def test_a_fleet_alone_loses_its_f_and_the_forecast_its_mean_landings(planted, t
                 "retrospective_runs",
             ):
                 assert np.isfinite([axes.get_ylim() for axes in block.draw().axes]).all()
+
+
+def test_a_report_can_be_drawn_with_every_cell_withheld(planted):
+    class AllConfidential(Results):
+        def details(self, name):
+            return marked(super().details(name))
+
+        def table(self, command, name):
+            return marked(super().table(command, name))
+
+    def marked(rows):
+        is_marked = rows is not None and "confidential" in rows
+        return rows.with_columns(confidential=True) if is_marked else rows
+
+    results = AllConfidential(planted)
+    assert len(results.current) == 4
+    tables = {name: marked(rows) for name, rows in results.package.tables.items()}
+    vars(results)["package"] = results.package.with_tables(**tables)
+    page = Page("", nan="withheld")
+    page.html(sections_of(PublicView(results)))
+    (landings,) = (csv for name, csv in page.files.items() if name.endswith("_landings.csv"))
+    assert landings.count(b"withheld") == 12 * 3
 
 
 def test_years_filled_by_a_ratio_to_a_withheld_cell_go_too(landings_only, published, tmp_path):

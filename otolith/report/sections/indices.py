@@ -108,7 +108,9 @@ def _overview(packaged: pl.DataFrame, colour: dict[str, str]) -> "Drawing":
         draw_series(axes, rows, colour[name])
         mark_withheld(axes, rows)
         axes.set_title(f"{shortened(name)}\n{basis}{', not used' * (not rows['use'].any())}")
-        axes.set_ylim(bottom=min(0, axes.dataLim.ymin))
+        axes.set_ylim(
+            bottom=min([0, *rows["value"].drop_nans(), *rows["lower"].drop_nulls().drop_nans()])
+        )
         year_axis(axes, 4)
     return figure
 
