@@ -7,6 +7,7 @@ from pathlib import Path
 from otolith.package.publish import kind_of, publishing, recover
 from otolith.report.results import LEDGER, Results
 from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.ledger import Ledger
 from otolith.schemas.wording import counted, listing
 
 
@@ -59,4 +60,7 @@ def write_report(out: str | PathLike[str], *, confidential: bool = False) -> Rep
         view = write_document(results, new, confidential=confidential)
         stale = tuple(folder / each.name for each in results.stale)
     withheld = 0 if confidential else len(view.cells)
-    return Report(folder / page, folder / files, tuple(results.current), stale, withheld)
+    done = Report(folder / page, folder / files, tuple(results.current), stale, withheld)
+    for warning in done.warnings:
+        Ledger(aloud=True).warn("stale results", warning)
+    return done

@@ -130,7 +130,7 @@ def planted(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("otolith.project.runner._write_report", lambda *_: None)
         out = otolith.run(folder).folder
-        otolith.diagnose(out, out=out / "diagnose")
+        otolith.diagnose(out)
         otolith.ensemble(out, workers=1)
         otolith.forecast(out, ensemble=out / "ensemble")
     otolith.write_report(out)

@@ -126,6 +126,13 @@ def test_a_complement_is_large_enough_to_hide_the_cell(landings_only):
     assert withheld(out) == {(f"removals/{f}/landings", 2005) for f in ("gillnet", "handline")}
 
 
+def test_a_fleet_of_another_source_is_no_complement(landings_only, tmp_path):
+    (tmp_path / "stock").mkdir()
+    (tmp_path / "stock/old.csv").write_text("year,seine\n2005,50000\n")
+    out = landings_only(settings=FILL.partition("steps")[0], fleets=["gillnet"])
+    assert withheld(out) == {("removals/gillnet/landings", 2005)}
+
+
 def test_a_fleet_alone_loses_its_f_and_the_forecast_its_mean_landings(planted, tmp_path):
     out = shutil.copytree(planted, tmp_path / "out")
     results = Results(out)

@@ -90,9 +90,9 @@ def age_bias(pairs: pl.DataFrame) -> Figure:
         limits = np.nan_to_num(
             stdtrit(means["fish"].to_numpy() - 1, 0.975) * means["se"].to_numpy()
         )
-        panel.errorbar(means["age"], means["mean"], limits, fmt="o", linewidth=1)
-        panel.set(title=f"{rows['other'][0]} less {rows['reader'][0]}")
-        panel.set(xlabel=f"Age by {rows['reader'][0]}")
+        panel.errorbar(means["age"], means["mean"], limits, fmt="o", color=STOCK, linewidth=1)
+        panel.set(title=f"Reader {rows['other'][0]} less {rows['reader'][0]}")
+        panel.set(xlabel=f"Age by reader {rows['reader'][0]}")
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_locator(MaxNLocator(6, integer=True))
     # One wild reading would otherwise flatten every panel.

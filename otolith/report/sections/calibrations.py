@@ -86,13 +86,10 @@ def _changes(changes: pl.DataFrame) -> list[Block]:
         mode = pl.concat_str(
             mode, pl.col("from").cast(pl.String), separator=" in ", ignore_nulls=True
         )
-    withheld = pl.col("confidential").any()
     rows = (
         changes.group_by("quantity", "unit", "year", mode=mode)
         .agg(
-            pl.when(~withheld & (pl.col(name).count() > 0)).then(
-                pl.col(name).cast(pl.Float64).sum()
-            )
+            pl.when(pl.col(name).count() > 0).then(pl.col(name).cast(pl.Float64).sum())
             for name in ("before", "after")
         )
         .sort("quantity", "mode", "unit", "year")

@@ -6,6 +6,7 @@ from otolith.report.blocks import Block, Paragraph, Section, Table
 from otolith.report.results import COMMANDS
 from otolith.report.withholding.views import View
 from otolith.report.written import decisions
+from otolith.schemas.wording import listing
 
 _GRAVEST = (
     *(
@@ -50,10 +51,10 @@ def warnings(results: View) -> list[str]:
     """Of the run and of each later command, with the gravest first."""
     ranked = [(-1, "The package has been edited since the run.")] * bool(results.package.warnings)
     entries = results.ledger.filter(action="warning")
-    headed = pl.concat_str(
-        pl.coalesce("product", "source"), "message", separator=": ", ignore_nulls=True
-    )
-    for rule, text in entries.select("rule", headed).rows():
+    about = pl.coalesce("product", "source").drop_nulls().unique(maintain_order=True)
+    alike = entries.group_by("rule", "message", maintain_order=True).agg(about=about)
+    for rule, message, names in alike.rows():
+        text = f"{listing(names)}: {message}" if names else message
         ranked.append((_GRAVEST.index(rule) if rule in _GRAVEST else len(_GRAVEST) + 1, text))
     # Each command fits the model, and so repeats the fit's warnings.
     said = set(entries["message"])

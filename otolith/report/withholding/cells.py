@@ -90,8 +90,8 @@ def _second_years(results: Results, marked: list[Cell]) -> Iterator[Cell]:
 def _second_fleets(results: Results, lineage: Lineage, marked: list[Cell]) -> Iterator[Cell]:
     """A year's total, less its public cells, must leave a sum that may itself be published.
 
-    Agencies publish such totals, and the fit's F stands for one. So a public cell goes too, from
-    the same source if there is one. If there is none at all, that year's F goes.
+    Agencies publish such totals, and the fit's F stands for one. So a public cell of the same
+    source goes too. One of another source, such as MRIP, could be looked up: then F goes instead.
     """
     rows = results.package["removals"].filter(pl.col("quantity") != "equilibrium_catch")
     rows = rows.with_columns(series=_OWNERS["removals"], landed=pl.col("quantity") == "landings")
@@ -102,9 +102,9 @@ def _second_fleets(results: Results, lineage: Lineage, marked: list[Cell]) -> It
         theirs = lineage.sources([row["series"] for row in hidden])
         public = together.filter(~is_marked, pl.col("value") > 0, pl.col("period").is_null())
         ranked = [
-            (theirs.isdisjoint(lineage.sources([row["series"]])), _rank(row, hidden), row["series"])
+            (_rank(row, hidden), row["series"])
             for row in public.to_dicts()
-            if lineage.stands_alone(row["series"])
+            if lineage.stands_alone(row["series"]) and theirs & lineage.sources([row["series"]])
         ]
         if ranked:
             yield Cell(min(ranked)[-1], year)
