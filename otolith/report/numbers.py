@@ -26,12 +26,14 @@ def _decimals(values: pl.Series) -> int | None:
     if not sizes:
         return None
     middle = sizes[len(sizes) // 2]
+    if sizes[-1] >= 100 * middle:
+        return None
     decimals = min(max(3 - math.floor(math.log10(middle)), 0), 3)
     # Values that were given to fewer decimals gain no zeros.
     for fewer in range(decimals + 1):
         if all(math.isclose(size, round(size, fewer), rel_tol=1e-9) for size in sizes):
             return fewer
-    return decimals if sizes[0] >= 10 ** (1 - decimals) and sizes[-1] < 100 * middle else None
+    return decimals if sizes[0] >= 10 ** (1 - decimals) else None
 
 
 def cell_texts(values: pl.Series, nan: str = "", *, aligned: bool = False) -> list[str]:
