@@ -26,6 +26,7 @@ from otolith.version import __version__
 FORMAT = 1
 CATALOGUE = "catalogue.json"
 RECORDS = "records"
+_MEGABYTES_A_CORE = 150
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,10 @@ class SourceFile:
     data: Any
     """A path, or a table in memory."""
     sha256: str
+
+
+_Unread = list[tuple[SourceFile, Path]]
+"""Files, each with the place of its index."""
 
 
 def find_files(request: Request, base: Path, ledger: Ledger) -> list[SourceFile]:
@@ -121,7 +126,7 @@ class Warehouse:
             if not index.exists() and not self._take_earlier(index)
         ]
         if unread:
-            self._read(unread, request)
+            self._read_in_little_memory(unread, request)
         parts, seen = [], dict[str, str]()
         for file, index in zip(files, indexes, strict=True):
             found = [Part(**part) for part in json.loads(index.read_bytes())]
@@ -158,7 +163,16 @@ class Warehouse:
         stem = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:20]
         return self.folder / RECORDS / f"{stem}.json"
 
-    def _read(self, unread: list[tuple[SourceFile, Path]], request: Request) -> None:
+    def _read_in_little_memory(self, unread: _Unread, request: Request) -> None:
+        """With no limit DuckDB holds on to all that it has read. A very wide file needs more."""
+        for megabytes in (_MEGABYTES_A_CORE * (os.cpu_count() or 1), None):
+            try:
+                return self._read([u for u in unread if not u[1].exists()], request, megabytes)
+            except MemoryError as error:
+                name = str(error) or unread[0][0].name
+        raise DataError(f"{name} needs more memory than there is. Remove columns, or split it.")
+
+    def _read(self, unread: _Unread, request: Request, megabytes: int | None) -> None:
         def read(file: SourceFile, index: Path) -> None:
             parts = ingest(file.name, file.data, request, connection, index.with_suffix(""))
             index.write_text(json.dumps([asdict(part) for part in parts]), encoding="utf-8")
@@ -167,7 +181,7 @@ class Warehouse:
         # DuckDB gives a small file one thread, and a survey comes in hundreds of them.
         workers, problems = min(4, os.cpu_count() or 1), Problems()
         with (
-            reading(self.folder / RECORDS, paths) as connection,
+            reading(self.folder / RECORDS, paths, megabytes) as connection,
             ThreadPoolExecutor(workers) as pool,
         ):
             try:

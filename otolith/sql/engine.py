@@ -13,10 +13,10 @@ import duckdb
 Connection = duckdb.DuckDBPyConnection
 
 
-def connect(*places: Path, spill: Path | None = None) -> Connection:
+def connect(*places: Path, spill: Path | None = None, megabytes: int | None = None) -> Connection:
     """A connection with no network, no extensions, and no files but `places` and those within.
 
-    Joins and sorts that outgrow memory go to `spill`.
+    Joins and sorts that outgrow memory go to `spill`. `megabytes` limits that memory.
     """
     connection = duckdb.connect(
         config={
@@ -24,6 +24,7 @@ def connect(*places: Path, spill: Path | None = None) -> Connection:
             "autoload_known_extensions": False,
             "enable_external_file_cache": False,  # it would grow with the data
             "temp_directory": str(spill or ""),
+            **({"memory_limit": f"{megabytes}MB"} if megabytes else {}),
         }
     )
     folders: list[str] = []

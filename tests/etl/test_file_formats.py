@@ -11,6 +11,7 @@ import pyreadstat
 import pytest
 import xlsxwriter
 
+from otolith.etl import warehouse
 from otolith.etl.prepared import AnnualSource
 from otolith.etl.reading import delimited
 from otolith.etl.tables import open_records
@@ -332,3 +333,15 @@ def test_spellings_and_totals_are_found_late_in_a_long_file(read):
     table, ledger = read("year,gear\n" + "2018,NET\n" * 25_000 + "2018,net\n2018,Total\n")
     assert table["gear"].unique().sort().to_list() == ["NET", "Total"]
     assert "t.csv, line 25003: this looks like a row of totals" in ledger.warnings[0]
+
+
+def test_a_file_that_outgrows_the_first_allowance_of_memory_is_read(read, monkeypatch):
+    allowances, reading = [], warehouse.reading
+
+    def with_little_at_first(folder, paths, megabytes):
+        allowances.append(megabytes)
+        return reading(folder, paths, megabytes and 2)
+
+    monkeypatch.setattr(warehouse, "reading", with_little_at_first)
+    table, _ = read("year,amount\n" + "2018,1.5\n" * 50_000)
+    assert (table["amount"].sum(), len(allowances)) == (75_000, 2)

@@ -53,9 +53,10 @@ class Part:
 
 
 @contextmanager
-def reading(folder: Path, paths: list[Path]) -> Iterator[Connection]:
+def reading(folder: Path, paths: list[Path], megabytes: int | None) -> Iterator[Connection]:
     """A connection for `ingest`, which can write in `folder` and read `paths`."""
-    with connect(folder, *paths, spill=folder / "spill") as connection:
+    spill = None if megabytes else folder / "spill"  # failing at once is quicker than spilling
+    with connect(folder, *paths, spill=spill, megabytes=megabytes) as connection:
         connection.execute(query("reading/values")).fetchall()
         yield connection
 
@@ -102,6 +103,8 @@ def _first_that_works(
         try:
             if part := _write(stacked(sheet, request), request, connection, target):
                 return part
+        except duckdb.OutOfMemoryException as error:
+            raise MemoryError(name) from error
         except duckdb.IOException as error:
             if "write" in str(error).lower():
                 raise OSError(0, str(error), str(target)) from None
