@@ -142,6 +142,7 @@ def test_a_fleet_alone_loses_its_f_and_the_forecast_its_mean_landings(planted, t
     view = PublicView(results)
     hidden = view.table("fit", "time_series").filter(pl.col("f").is_nan())
     assert hidden["year"].to_list() == [2010, 2011, 2012]  # current F is their mean
+    assert hidden["spr"].is_nan().all()
     spread = view.table("ensemble", "time_series").filter(quantity="f_over_f_msy", year=2011)
     assert spread["median"].is_nan().item()
     projected = view.table("forecast", "projections")

@@ -127,7 +127,7 @@ class Withholder:
         return table
 
     def stock_by_year(self, table: pl.DataFrame) -> pl.DataFrame:
-        f = cs.by_name(*_TOTAL_F, require_all=False)
+        f = cs.by_name(*_TOTAL_F, require_all=False) | _OTHER_TOTALS
         table = _without(table, f, pl.col("year").is_in(self.years(TOTAL_F)))
         return _without(table, _AMOUNTS | _OTHER_TOTALS, self._in_withheld_year)
 
