@@ -10,7 +10,17 @@ from matplotlib.ticker import MaxNLocator
 
 from otolith.report.blocks import Block, Cautions, Figure, Paragraph, Section, Table
 from otolith.report.numbers import number_text
-from otolith.report.style import GREY, INK, LIGHT, PALETTE, colours, panels, shortened, year_axis
+from otolith.report.style import (
+    GREY,
+    INK,
+    LIGHT,
+    PALETTE,
+    colours,
+    legend_below,
+    panels,
+    shortened,
+    year_axis,
+)
 from otolith.schemas.wording import listing
 
 _PANELS = ("ssb_current", "msy", "f_current_over_f_msy", "ssb_over_ssb_msy", "ssb_msy", "ofl")
@@ -42,10 +52,7 @@ def waterfall(tables: Mapping[str, pl.DataFrame], units: Mapping[str, str]) -> D
     axes[0].set_yticks(range(steps.height + 1), [*names, "new package"])
     axes[0].set_ylim(steps.height + 0.6, -0.6)
     marker = Line2D([], [], color=INK, marker="D", markerfacecolor="white", linestyle="")
-    figure.legend(
-        [marker], ["where the bar would end, were the change made alone"], loc="lower right"
-    )
-    figure.set_layout_engine("tight", rect=(0, 0.25 / figure.get_figheight(), 1, 1))
+    legend_below(figure, [marker], ["where the bar would end, were the change made alone"])
     return figure
 
 

@@ -14,6 +14,7 @@ from otolith.package.folder import package_hash, write_package
 from otolith.report.document import sections_of
 from otolith.report.page import Page
 from otolith.report.results import Results
+from otolith.report.withholding.lineage import whole
 from otolith.report.withholding.views import PublicView
 
 GILLNET = 41234 + 37421
@@ -195,6 +196,11 @@ def test_an_override_of_a_withheld_cell_is_not_quoted(landings_only, published):
     text = published(landings_only(settings=step, fleets=["gillnet"])).text
     assert "override; year = 2005; value = [withheld]" in text
     assert not re.search(r"\b91\b", text)
+
+
+@pytest.mark.parametrize("part", ["", "/2", "/use 2", "/calibration", "/2/calibration/use 3"])
+def test_each_account_of_a_series_belongs_to_it(part):
+    assert whole(f"removals/private/landings{part}") == "removals/private/landings"
 
 
 def test_a_fleet_named_for_a_vessel_is_warned_of(build):

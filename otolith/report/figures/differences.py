@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from otolith.report.style import GREY, INK, PALETTE, panels, shortened, year_axis
+from otolith.report.style import GREY, INK, PALETTE, legend_below, panels, shortened, year_axis
 
 _OLD: Any = {"color": GREY, "linestyle": "--", "marker": "."}
 _NEW: Any = {"color": INK, "marker": "."}
@@ -25,9 +25,7 @@ def old_and_new(series: dict[str, pl.DataFrame], threshold: float) -> Figure:
         axes[0].set_title("No removal or index has changed.")
         return figure
     looks = {"old": _OLD, "new": _NEW, f"revised by over {threshold:g}%": _FLAGGED}
-    handles = [Line2D([], [], label=label, **look) for label, look in looks.items()]
-    figure.legend(handles=handles, loc="lower center", ncols=3)
-    figure.set_layout_engine("tight", rect=(0, 0.25 / figure.get_figheight(), 1, 1))
+    legend_below(figure, [Line2D([], [], **look) for look in looks.values()], list(looks))
     return figure
 
 

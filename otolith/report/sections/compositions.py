@@ -12,6 +12,7 @@ from otolith.report.figures.compositions import (
     is_weighted,
     samples_against_landings,
 )
+from otolith.report.sections.life_history import length_label
 from otolith.report.style import colours
 from otolith.report.withholding.views import View
 from otolith.schemas.wording import listing, spans
@@ -27,8 +28,7 @@ def section(results: View) -> Section | None:
         return None
     blocks: list[Block] = [Paragraph(_methods(samples, package["age_at_length"]))]
     palette = colours(package["fleets"]["fleet"])
-    stock = package.stock
-    length = f"{stock.length_type or ''} length ({stock.length_unit})".strip().capitalize()
+    length = length_label(package.stock)
     for of, label in (("length", length), ("age", "Age")):
         rows = package[f"{of}_comps"].filter(~pl.col("confidential"))
         if (made := results.details(f"catch_at_{of}")) is not None:

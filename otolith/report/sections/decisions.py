@@ -9,16 +9,13 @@ from otolith.report.written import decisions
 from otolith.schemas.wording import listing
 
 _GRAVEST = (
-    *(
-        "identifier as a name",
-        "fleet left out of mortality",
-        "unreviewed guesses",
-        "no MSY",
-        "no benchmarks",
-    ),
+    "identifier as a name",
+    *("fleet left out of mortality", "unreviewed guesses", "no MSY", "no benchmarks"),
+    *("unlike currencies", "mixed calibrations", "several species", "lost lines"),
     *("overlapping files", "overlapping sources", "row of totals", "ages used twice"),
     *("series not used", "source not used", "removals not used", "removals missed"),
-    *("unlike its neighbours", "missing years", "years not sampled", "missing waves"),
+    *("gap in removals", "years beyond the files", "source lacks years", "unknown years"),
+    *("unlike its neighbours", "missing years", "part year", "missing waves"),
     *("lower bound", "lower bounds", "withheld", "bad rows", "on a bound", "not identified"),
 )
 """The ledger's rules that most often mean a wrong result, the likeliest first."""

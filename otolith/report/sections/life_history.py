@@ -60,7 +60,7 @@ def section(results: View) -> Section | None:
     return Section("Life history", blocks) if blocks else None
 
 
-def _length(stock: Stock) -> str:
+def length_label(stock: Stock) -> str:
     return f"{stock.length_type or ''} length ({stock.length_unit})".strip().capitalize()
 
 
@@ -89,7 +89,7 @@ def _schedule(results: View) -> list[Block]:
     if parameters is not None:
         caption = f"Parameters, for lengths in {stock.length_unit} and weights in kg."
         blocks.append(Table("life_history_parameters", caption, _parameters(parameters)))
-    headed = table.rename(_HEADINGS | {"length": _length(stock)}, strict=False)
+    headed = table.rename(_HEADINGS | {"length": length_label(stock)}, strict=False)
     return [*blocks, Table("life_history", "Life history at age.", headed)]
 
 
@@ -107,7 +107,7 @@ def _methods(parameters: pl.DataFrame | None, offset: float) -> str:
 
 
 def _labelled(points: pl.DataFrame, stock: Stock) -> dict[tuple[str, str, str], pl.DataFrame]:
-    axes = {"age": "Age", "length": _length(stock), "weight": "Whole weight (kg)"}
+    axes = {"age": "Age", "length": length_label(stock), "weight": "Whole weight (kg)"}
     measures = {"weight_length": axes["weight"], "fecundity": "Eggs"}
     parts = points.partition_by("part", "against", as_dict=True, maintain_order=True)
     return {

@@ -1,11 +1,13 @@
 """What each series was made from, as the ledger has it."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
+_PART = re.compile(r"\d+|use \d+|calibration|key")
 _YEAR_BY_YEAR = (
     *("scale", "convert", "set_cv", "release_mortality", "unassigned gear", "override"),
     *("share_of", "combine", "times_rate", "fill_zero"),
@@ -16,7 +18,7 @@ _YEAR_BY_YEAR = (
 def whole(product: str) -> str:
     """The series that a product of the ledger is, or is a part of."""
     parts = product.split("/")
-    while len(parts) > 2 and (parts[-1].isdigit() or parts[-1].startswith(("rule ", "key"))):
+    while len(parts) > 2 and _PART.fullmatch(parts[-1]):
         parts.pop()
     return "/".join(parts)
 
