@@ -5,12 +5,35 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from otolith.schemas.errors import SettingsError
+
 if TYPE_CHECKING:
     import polars as pl
+    from matplotlib.figure import Figure
+
+
+def option(metavar: str, meaning: str) -> Any:
+    return typer.Option(metavar=metavar, help=meaning)
+
+
+# These two refuse a name that cannot be written before the work, and not after it.
+def _table_path(path: Path | None) -> Path | None:
+    if path is not None:
+        from otolith.package.table_files import check_table_path
+
+        check_table_path(path)
+    return path
+
+
+def _plot_path(path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() != ".png":
+        raise SettingsError(f"--plot {path}: end the name in .png.")
+    return path
+
 
 Set = Annotated[
     list[str] | None,
@@ -26,7 +49,15 @@ Read = Annotated[
 ]
 TableOut = Annotated[
     Path | None,
-    typer.Option("--out", help="Write a .csv, .parquet or .xlsx file, and do not print."),
+    typer.Option(
+        "--out",
+        help="Write a .csv, .parquet or .xlsx file, and do not print.",
+        callback=_table_path,
+    ),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Also draw the result, as a .png file.", callback=_plot_path),
 ]
 PackagePath = Annotated[
     Path, typer.Argument(metavar="PACKAGE", help="A package, or the output folder of a run.")
@@ -53,6 +84,14 @@ def give_table(table: "pl.DataFrame", out: Path | None) -> None:
         typer.echo(aligned(table))
     else:
         typer.echo(csv_bytes(table).decode(), nl=False)
+
+
+def give_plot(draw: Callable[[], "Figure"], path: Path | None) -> None:
+    if path is not None:
+        from otolith.package.table_files import write_file
+        from otolith.report.style import png
+
+        write_file(path, png(draw()))
 
 
 def aligned(table: "pl.DataFrame") -> str:

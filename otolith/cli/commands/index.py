@@ -1,11 +1,12 @@
 """`index`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from otolith.cli import console
+from otolith.cli.console import option
 from otolith.schemas.errors import SettingsError
 
 app = typer.Typer()
@@ -16,44 +17,37 @@ _FAMILIES = (
 )
 
 
-def _option(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
-
-
 @app.command("index")
 def index_command(
     data: Annotated[list[str], typer.Argument(metavar="DATA", help="Files of catch and effort.")],
-    catch: Annotated[str, _option("COL", "The catch.")],
-    effort: Annotated[str | None, _option("COL", "The effort. A,B multiplies two.")] = None,
-    year: Annotated[str, _option("COL", "The year.")] = "year",
-    date: Annotated[str | None, _option("COL", "A date, to give year and month.")] = None,
-    factors: Annotated[str | None, _option("A,B", "Categories, besides year.")] = None,
-    covariates: Annotated[str | None, _option("X,Y", "Numbers with a linear effect.")] = None,
-    interactions: Annotated[str | None, _option("A:B", "Interactions.")] = None,
-    random: Annotated[str | None, _option("TERM", "A random intercept, as year:area.")] = None,
-    family: Annotated[str, _option("NAME", _FAMILIES)] = "delta-lognormal",
-    variance: Annotated[str | None, _option("HOW", "jackknife, delta or bootstrap.")] = None,
-    cluster: Annotated[str | None, _option("COL", "CVs by cluster, such as vessel.")] = None,
-    seed: Annotated[int, _option("S", "Seeds the bootstrap and the residuals.")] = 1,
-    select: Annotated[str | None, _option("HOW", "Choose terms: forward or backward.")] = None,
+    catch: Annotated[str, option("COL", "The catch.")],
+    effort: Annotated[str | None, option("COL", "The effort. A,B multiplies two.")] = None,
+    year: Annotated[str, option("COL", "The year.")] = "year",
+    date: Annotated[str | None, option("COL", "A date, to give year and month.")] = None,
+    factors: Annotated[str | None, option("A,B", "Categories, besides year.")] = None,
+    covariates: Annotated[str | None, option("X,Y", "Numbers with a linear effect.")] = None,
+    interactions: Annotated[str | None, option("A:B", "Interactions.")] = None,
+    random: Annotated[str | None, option("TERM", "A random intercept, as year:area.")] = None,
+    family: Annotated[str, option("NAME", _FAMILIES)] = "delta-lognormal",
+    variance: Annotated[str | None, option("HOW", "jackknife, delta or bootstrap.")] = None,
+    cluster: Annotated[str | None, option("COL", "CVs by cluster, such as vessel.")] = None,
+    seed: Annotated[int, option("S", "Seeds the bootstrap and the residuals.")] = 1,
+    select: Annotated[str | None, option("HOW", "Choose terms: forward or backward.")] = None,
     species: Annotated[
-        list[str] | None, _option("NAME", "The target, if catch has a line for each species.")
+        list[str] | None, option("NAME", "The target, if catch has a line for each species.")
     ] = None,
-    trip: Annotated[str, _option("COL", "What tells those lines' trips apart.")] = "trip",
-    catches: Annotated[str | None, _option("FILE", "Those lines, if apart from DATA.")] = None,
-    keep: Annotated[list[str] | None, _option("SQL", "Keep only such records. Repeatable.")] = None,
+    trip: Annotated[str, option("COL", "What tells those lines' trips apart.")] = "trip",
+    catches: Annotated[str | None, option("FILE", "Those lines, if apart from DATA.")] = None,
+    keep: Annotated[list[str] | None, option("SQL", "Keep only such records. Repeatable.")] = None,
     overrides: console.Set = None,
     read: console.Read = None,
     out: console.TableOut = None,
-    diagnostics: Annotated[Path | None, _option("DIR", "Write every table and figure.")] = None,
+    diagnostics: Annotated[Path | None, option("DIR", "Write every table and figure.")] = None,
 ) -> None:
     """Standardize catch and effort into an index. --set takes any key of [indices.NAME]."""
-    from otolith.package.table_files import check_table_path
     from otolith.project.indices.table import index
     from otolith.schemas.settings import with_overrides
 
-    if out:
-        check_table_path(out)
     flags = {
         "catch": catch,
         "effort": None if effort is None else console.names(effort),

@@ -5,13 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
-from otolith.cli.console import Read, TableOut, give_table, names, warn
+from otolith.cli.console import Plot, Read, TableOut, give_plot, give_table, names, option, warn
 
 app = typer.Typer()
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
 
 
 @app.command("mrip")
@@ -20,36 +16,36 @@ def mrip(
         list[Path], typer.Argument(metavar="FILE", help="NOAA's catch, trip and size files.")
     ],
     species: Annotated[
-        list[str] | None, _option("NAME", "A common name or a code. Repeatable. By default, all.")
+        list[str] | None, option("NAME", "A common name or a code. Repeatable. By default, all.")
     ] = None,
     by: Annotated[
-        str, _option("A,B", "Columns such as year,wave,sub_reg,st,mode_fx,area_x,cnty.")
+        str, option("A,B", "Columns such as year,wave,sub_reg,st,mode_fx,area_x,cnty.")
     ] = "year",
     table: Annotated[
-        str, _option("NAME", "catch, effort, directed, lengths, mean-weights, trips or samples.")
+        str, option("NAME", "catch, effort, directed, lengths, mean-weights, trips or samples.")
     ] = "catch",
-    types: Annotated[str | None, _option("A,B", "Add any of a, b1, catch and weight_kg.")] = None,
+    types: Annotated[str | None, option("A,B", "Add any of a, b1, catch and weight_kg.")] = None,
     pool_species: Annotated[
         bool, typer.Option("--pool-species", help="Add the species together.")
     ] = False,
     keep: Annotated[
-        list[str] | None, _option("CONDITION", 'Such as "sub_reg = 6". Repeatable.')
+        list[str] | None, option("CONDITION", 'Such as "sub_reg = 6". Repeatable.')
     ] = None,
     domain: Annotated[
         list[str] | None,
-        _option("NAME=CONDITION", "A domain to report. Repeatable; a record goes to its first."),
+        option("NAME=CONDITION", "A domain to report. Repeatable; a record goes to its first."),
     ] = None,
     effort: Annotated[
-        Path | None, _option("FILE", "NOAA's effort estimates, for NOAA's own variances.")
+        Path | None, option("FILE", "NOAA's effort estimates, for NOAA's own variances.")
     ] = None,
-    start_month: Annotated[int, _option("N", "The month in which the fishing year starts.")] = 1,
+    start_month: Annotated[int, option("N", "The month in which the fishing year starts.")] = 1,
     single_psu: Annotated[
-        str, _option("RULE", "For strata with one sampling unit: certainty, adjust or average.")
+        str, option("RULE", "For strata with one sampling unit: certainty, adjust or average.")
     ] = "certainty",
-    imputed_lengths: Annotated[str, _option("RULE", "keep or set_aside.")] = "keep",
-    length_unit: Annotated[str, _option("UNIT", "Of the bins: in, cm or mm.")] = "in",
-    bin_width: Annotated[float, _option("WIDTH", "Of the length bins.")] = 1,
-    min_fish: Annotated[int, _option("N", "The weighed fish that a mean weight needs.")] = 15,
+    imputed_lengths: Annotated[str, option("RULE", "keep or set_aside.")] = "keep",
+    length_unit: Annotated[str, option("UNIT", "Of the bins: in, cm or mm.")] = "in",
+    bin_width: Annotated[float, option("WIDTH", "Of the length bins.")] = 1,
+    min_fish: Annotated[int, option("N", "The weighed fish that a mean weight needs.")] = 15,
     out: TableOut = None,
     read: Read = None,
 ) -> None:
@@ -91,31 +87,29 @@ def calibrate(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="Catch by year, as `mrip` or `tidy` writes it.")
     ],
-    by: Annotated[str, _option("A,B", "Any of year, wave, state and mode.")] = "year",
-    ratios: Annotated[Path | None, _option("FILE", "A table of ratios, new over old.")] = None,
-    ratio: Annotated[float | None, _option("R", "Or one ratio.")] = None,
-    variance: Annotated[float | None, _option("V", "That ratio's variance.")] = None,
+    by: Annotated[str, option("A,B", "Any of year, wave, state and mode.")] = "year",
+    ratios: Annotated[Path | None, option("FILE", "A table of ratios, new over old.")] = None,
+    ratio: Annotated[float | None, option("R", "Or one ratio.")] = None,
+    variance: Annotated[float | None, option("V", "That ratio's variance.")] = None,
     new: Annotated[
-        Path | None, _option("FILE", "Or catch in the new currency, to estimate ratios from.")
+        Path | None, option("FILE", "Or catch in the new currency, to estimate ratios from.")
     ] = None,
     old: Annotated[
-        Path | None, _option("FILE", "What to compare that with. By default, the first file.")
+        Path | None, option("FILE", "What to compare that with. By default, the first file.")
     ] = None,
-    years: Annotated[str | None, _option("FIRST:LAST", "The years to compare.")] = None,
-    ratios_by: Annotated[str | None, _option("A,B", "Any of wave, state and mode.")] = None,
-    trend: Annotated[str, _option("RULE", "none, held or extended.")] = "none",
+    years: Annotated[str | None, option("FIRST:LAST", "The years to compare.")] = None,
+    ratios_by: Annotated[str | None, option("A,B", "Any of wave, state and mode.")] = None,
+    trend: Annotated[str, option("RULE", "none, held or extended.")] = "none",
     errors: Annotated[
-        str, _option("RULE", "independent, or paired if the interviews are the same.")
+        str, option("RULE", "independent, or paired if the interviews are the same.")
     ] = "independent",
-    plot: Annotated[Path | None, _option("FILE", "Also draw the result, as a .png file.")] = None,
+    plot: Plot = None,
     out: TableOut = None,
     read: Read = None,
 ) -> None:
     """Convert recreational catch to another survey currency, and show before and after."""
     from otolith.project.recreational.calibrate import calibrate
 
-    if plot is not None and plot.suffix.lower() != ".png":
-        raise typer.BadParameter("end the name in .png.", param_hint="--plot")
     options: dict[str, Any] = {
         "trend": trend,
         "errors": errors,
@@ -134,9 +128,5 @@ def calibrate(
         **options,
     )
     warn(result.warnings)
-    if plot is not None:
-        from otolith.package.table_files import write_file
-        from otolith.report.style import png
-
-        write_file(plot, png(result.plot()))
+    give_plot(result.plot, plot)
     give_table(result.table, out)

@@ -7,19 +7,15 @@ from typing import Annotated, Any
 import typer
 
 from otolith.cli import console
+from otolith.cli.console import option
 from otolith.schemas.errors import SettingsError
 
 app = typer.Typer()
 
 
-def _option(metavar: str, meaning: str) -> Any:
-    return typer.Option(metavar=metavar, help=meaning)
-
-
 Samples = Annotated[list[str], typer.Argument(metavar="SAMPLES", help="Files with a row a fish.")]
-By = Annotated[str | None, _option("A,B", "One result for each value of these columns.")]
-Keep = Annotated[list[str] | None, _option("SQL", "Keep only such rows. Repeatable.")]
-Plot = Annotated[Path | None, _option("FILE", "Also draw the result, as a .png file.")]
+By = Annotated[str | None, option("A,B", "One result for each value of these columns.")]
+Keep = Annotated[list[str] | None, option("SQL", "Keep only such rows. Repeatable.")]
 _METHODS = (
     "nominal, post-stratified, two-stage, survey or weighted; for ages also reweighted, key, "
     "combined-key or conditional."
@@ -29,32 +25,32 @@ _METHODS = (
 @app.command("comps")
 def comps_command(
     samples: Samples,
-    length: Annotated[str | None, _option("COL", "The lengths.")] = None,
-    bins: Annotated[str | None, _option("FIRST:LAST:WIDTH", "The bins' lower edges.")] = None,
-    age: Annotated[str | None, _option("COL", "The ages, to make age compositions.")] = None,
-    ages: Annotated[str | None, _option("FIRST:PLUS", "The first age and plus group.")] = None,
+    length: Annotated[str | None, option("COL", "The lengths.")] = None,
+    bins: Annotated[str | None, option("FIRST:LAST:WIDTH", "The bins' lower edges.")] = None,
+    age: Annotated[str | None, option("COL", "The ages, to make age compositions.")] = None,
+    ages: Annotated[str | None, option("FIRST:PLUS", "The first age and plus group.")] = None,
     by: By = None,
-    trip: Annotated[str | None, _option("COL", "The trip or haul, for errors and sizes.")] = None,
-    strata: Annotated[str | None, _option("A,B", "The strata, in both files.")] = None,
-    landings: Annotated[str | None, _option("FILE", "Landings by --by and --strata.")] = None,
-    method: Annotated[str | None, _option("NAME", _METHODS)] = None,
-    landings_column: Annotated[str | None, _option("COL", "The amount, if in doubt.")] = None,
-    landings_unit: Annotated[str | None, _option("UNIT", "Its unit, as lb, mt or fish.")] = None,
-    weight: Annotated[str | None, _option("COL", "Fish weights, to weight by numbers.")] = None,
-    weight_length: Annotated[str | None, _option("A,B", "The same, as A length^B.")] = None,
-    weight_unit: Annotated[str | None, _option("UNIT", "Of those, and of --trip-catch.")] = None,
-    length_unit: Annotated[str | None, _option("UNIT", "Of the bins: mm, cm or in.")] = None,
-    trip_catch: Annotated[str | None, _option("COL", "The trip's catch, for two-stage.")] = None,
-    hauls: Annotated[str | None, _option("FILE", "A survey's catch and area_swept.")] = None,
-    length_source: Annotated[str | None, _option("FILE", "Lengths to apply a key to.")] = None,
-    sex: Annotated[str | None, _option("COL", "The sex, for joint compositions.")] = None,
-    frequency: Annotated[str | None, _option("COL", "How many fish each row is.")] = None,
-    expansion: Annotated[str | None, _option("COL", "Each fish's own weight factor.")] = None,
-    sample_size: Annotated[str | None, _option("HOW", "trips, fish or bootstrap.")] = None,
+    trip: Annotated[str | None, option("COL", "The trip or haul, for errors and sizes.")] = None,
+    strata: Annotated[str | None, option("A,B", "The strata, in both files.")] = None,
+    landings: Annotated[str | None, option("FILE", "Landings by --by and --strata.")] = None,
+    method: Annotated[str | None, option("NAME", _METHODS)] = None,
+    landings_column: Annotated[str | None, option("COL", "The amount, if in doubt.")] = None,
+    landings_unit: Annotated[str | None, option("UNIT", "Its unit, as lb, mt or fish.")] = None,
+    weight: Annotated[str | None, option("COL", "Fish weights, to weight by numbers.")] = None,
+    weight_length: Annotated[str | None, option("A,B", "The same, as A length^B.")] = None,
+    weight_unit: Annotated[str | None, option("UNIT", "Of those, and of --trip-catch.")] = None,
+    length_unit: Annotated[str | None, option("UNIT", "Of the bins: mm, cm or in.")] = None,
+    trip_catch: Annotated[str | None, option("COL", "The trip's catch, for two-stage.")] = None,
+    hauls: Annotated[str | None, option("FILE", "A survey's catch and area_swept.")] = None,
+    length_source: Annotated[str | None, option("FILE", "Lengths to apply a key to.")] = None,
+    sex: Annotated[str | None, option("COL", "The sex, for joint compositions.")] = None,
+    frequency: Annotated[str | None, option("COL", "How many fish each row is.")] = None,
+    expansion: Annotated[str | None, option("COL", "Each fish's own weight factor.")] = None,
+    sample_size: Annotated[str | None, option("HOW", "trips, fish or bootstrap.")] = None,
     keep: Keep = None,
     overrides: console.Set = None,
     read: console.Read = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Length or age compositions. --set takes any key of [[length_comps]] or [[age_comps]]."""
@@ -76,15 +72,15 @@ def comps_command(
 @app.command("growth")
 def growth_command(
     samples: Samples,
-    age: Annotated[str, _option("COL", "The ages, best with their fractions.")],
-    length: Annotated[str, _option("COL", "The lengths.")],
-    sd: Annotated[str | None, _option("HOW", "constant (the default), cv or sqrt.")] = None,
-    min_size: Annotated[str | None, _option("COL", "Each fish's size limit, if any.")] = None,
+    age: Annotated[str, option("COL", "The ages, best with their fractions.")],
+    length: Annotated[str, option("COL", "The lengths.")],
+    sd: Annotated[str | None, option("HOW", "constant (the default), cv or sqrt.")] = None,
+    min_size: Annotated[str | None, option("COL", "Each fish's size limit, if any.")] = None,
     by: By = None,
     keep: Keep = None,
     overrides: console.Set = None,
     read: console.Read = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Fit von Bertalanffy growth. --set t0=-0.5 fixes a parameter."""
@@ -97,13 +93,13 @@ def growth_command(
 @app.command("weight-length")
 def weight_length_command(
     samples: Samples,
-    length: Annotated[str, _option("COL", "The lengths.")],
-    weight: Annotated[str, _option("COL", "The weights.")],
+    length: Annotated[str, option("COL", "The lengths.")],
+    weight: Annotated[str, option("COL", "The weights.")],
     by: By = None,
     keep: Keep = None,
     overrides: console.Set = None,
     read: console.Read = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Fit weight = a length^b, in the file's units."""
@@ -116,18 +112,18 @@ def weight_length_command(
 @app.command("ogive")
 def ogive_command(
     samples: Samples,
-    age: Annotated[str | None, _option("COL", "Fit against these ages.")] = None,
-    length: Annotated[str | None, _option("COL", "Or against these lengths.")] = None,
-    share: Annotated[str, _option("WHAT", "mature, female or spawning.")] = "mature",
-    maturity: Annotated[str | None, _option("COL", "The stage of maturity.")] = None,
-    sex: Annotated[str | None, _option("COL", "The sex.")] = None,
-    only: Annotated[str | None, _option("SEX", "Keep only female or male fish.")] = None,
-    link: Annotated[str, _option("NAME", "logit, probit, cloglog, cauchit or best.")] = "logit",
+    age: Annotated[str | None, option("COL", "Fit against these ages.")] = None,
+    length: Annotated[str | None, option("COL", "Or against these lengths.")] = None,
+    share: Annotated[str, option("WHAT", "mature, female or spawning.")] = "mature",
+    maturity: Annotated[str | None, option("COL", "The stage of maturity.")] = None,
+    sex: Annotated[str | None, option("COL", "The sex.")] = None,
+    only: Annotated[str | None, option("SEX", "Keep only female or male fish.")] = None,
+    link: Annotated[str, option("NAME", "logit, probit, cloglog, cauchit or best.")] = "logit",
     by: By = None,
     keep: Keep = None,
     overrides: console.Set = None,
     read: console.Read = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Fit maturity or sex change. List labels as --read maturities.mature=[3,4]."""
@@ -143,13 +139,13 @@ def ogive_command(
 @app.command("fecundity")
 def fecundity_command(
     samples: Samples,
-    eggs: Annotated[str, _option("COL", "Eggs in a batch.")],
-    against: Annotated[str, _option("COL", "The lengths, weights or ages.")],
-    form: Annotated[str, _option("NAME", "power or linear.")] = "power",
+    eggs: Annotated[str, option("COL", "Eggs in a batch.")],
+    against: Annotated[str, option("COL", "The lengths, weights or ages.")],
+    form: Annotated[str, option("NAME", "power or linear.")] = "power",
     by: By = None,
     keep: Keep = None,
     read: console.Read = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Fit batch fecundity."""
@@ -161,23 +157,23 @@ def fecundity_command(
 
 @app.command("natural-mortality")
 def natural_mortality_command(
-    ages: Annotated[str, _option("FIRST:LAST", "The ages to give M at.")],
+    ages: Annotated[str, option("FIRST:LAST", "The ages to give M at.")],
     shape: Annotated[
-        str, _option("NAME", "constant, lorenzen, charnov, inverse_length.")
+        str, option("NAME", "constant, lorenzen, charnov, inverse_length.")
     ] = "constant",
     estimator: Annotated[
-        str | None, _option("NAME", "hoenig, then, hamel_cope, then_growth.")
+        str | None, option("NAME", "hoenig, then, hamel_cope, then_growth.")
     ] = None,
-    max_age: Annotated[float | None, _option("T", "For the estimator.")] = None,
-    target: Annotated[float | None, _option("M", "Or the mean M to scale to.")] = None,
-    survival: Annotated[float | None, _option("S", "Or the survival to scale to.")] = None,
-    scale_ages: Annotated[str | None, _option("FIRST:LAST", "The ages to scale over.")] = None,
-    growth: Annotated[str | None, _option("LINF,K,T0", "Von Bertalanffy growth.")] = None,
-    weight_length: Annotated[str | None, _option("A,B", "Weight = A length^B.")] = None,
-    length_unit: Annotated[str | None, _option("UNIT", "Of both: mm, cm or in.")] = None,
-    weight_unit: Annotated[str | None, _option("UNIT", "Of that weight: g, kg or lb.")] = None,
+    max_age: Annotated[float | None, option("T", "For the estimator.")] = None,
+    target: Annotated[float | None, option("M", "Or the mean M to scale to.")] = None,
+    survival: Annotated[float | None, option("S", "Or the survival to scale to.")] = None,
+    scale_ages: Annotated[str | None, option("FIRST:LAST", "The ages to scale over.")] = None,
+    growth: Annotated[str | None, option("LINF,K,T0", "Von Bertalanffy growth.")] = None,
+    weight_length: Annotated[str | None, option("A,B", "Weight = A length^B.")] = None,
+    length_unit: Annotated[str | None, option("UNIT", "Of both: mm, cm or in.")] = None,
+    weight_unit: Annotated[str | None, option("UNIT", "Of that weight: g, kg or lb.")] = None,
     overrides: console.Set = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Natural mortality at age, from longevity, growth and weight."""
@@ -201,15 +197,13 @@ def natural_mortality_command(
 @app.command("ageing-error")
 def ageing_error_command(
     readings: Annotated[list[str], typer.Argument(metavar="READINGS", help="A row a fish.")],
-    readers: Annotated[str, _option("A,B", "The columns of the readers.")],
-    table: Annotated[
-        str, _option("NAME", "precision, parameters, at_age or matrix.")
-    ] = "precision",
-    ages: Annotated[str | None, _option("FIRST:PLUS", "The ages of the matrix.")] = None,
+    readers: Annotated[str, option("A,B", "The columns of the readers.")],
+    table: Annotated[str, option("NAME", "precision, parameters, at_age or matrix.")] = "precision",
+    ages: Annotated[str | None, option("FIRST:PLUS", "The ages of the matrix.")] = None,
     keep: Keep = None,
     overrides: console.Set = None,
     read: console.Read = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Agreement between readers. --set takes any key of [ageing_error.NAME]."""
@@ -228,12 +222,12 @@ def ageing_error_command(
 @app.command("samples")
 def samples_command(
     files: Samples,
-    to_unit: Annotated[str | None, _option("UNIT", "Give lengths in mm, cm or in.")] = None,
-    to_type: Annotated[str | None, _option("TYPE", "And as fork, total or standard.")] = None,
+    to_unit: Annotated[str | None, option("UNIT", "Give lengths in mm, cm or in.")] = None,
+    to_type: Annotated[str | None, option("TYPE", "And as fork, total or standard.")] = None,
     legal_only: Annotated[bool, typer.Option("--legal-only", help="Drop short fish.")] = False,
     keep: Keep = None,
     read: console.Read = None,
-    plot: Plot = None,
+    plot: console.Plot = None,
     out: console.TableOut = None,
 ) -> None:
     """Convert, age and screen fish. --read takes any key of a samples source."""
@@ -277,11 +271,5 @@ def _give(result: Any, plot: Path | None, out: Path | None) -> None:
         typer.echo(f"note: {note}", err=True)
     for rule, records in result.ledger.filter(action="set_aside").select("rule", "records").rows():
         typer.echo(f"set aside: {records:,} ({rule})", err=True)
-    if plot is not None:
-        from otolith.package.table_files import write_file
-        from otolith.report.style import png
-
-        if plot.suffix.lower() != ".png":
-            raise SettingsError(f"--plot {plot}: end the name in .png.")
-        write_file(plot, png(result.plot()))
+    console.give_plot(result.plot, plot)
     console.give_table(result.table, out)
