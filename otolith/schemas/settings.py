@@ -22,6 +22,7 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.wording import nearest
 
+T = TypeVar("T")
 Key = tuple[str, ...]
 Overrides = Iterable[str] | Mapping[str, Any]
 """Changes to settings: `["model.steepness=0.7"]` or `{"model.steepness": 0.7}`."""
@@ -70,13 +71,31 @@ def _usable_name(name: str) -> str:
     return name
 
 
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str | int) else given
+
+
+def _one_or_a_list(schema: dict[str, Any]) -> None:
+    several = {key: schema.pop(key) for key in ("type", "items")}
+    schema["anyOf"] = [several["items"], several]
+
+
+OneOrMore = Annotated[
+    tuple[T, ...], Field(json_schema_extra=_one_or_a_list), BeforeValidator(_as_list)
+]
+"""A list, for which one item may be written alone."""
 Span = Annotated[tuple[int, int], AfterValidator(_in_order)]
 """First and last, both included."""
 
 Name = Annotated[str, AfterValidator(_usable_name)]
 """What a user calls a source, a fleet or an index."""
 
-Code = Annotated[str, BeforeValidator(lambda code: str(code) if type(code) is int else code)]
+Code = Annotated[
+    str,
+    BeforeValidator(
+        lambda code: str(code) if type(code) is int else code, json_schema_input_type=str | int
+    ),
+]
 """A code in a file. It is text, but `12` may be written for `"12"`."""
 
 Why = Annotated[str, Field(min_length=1)]
@@ -90,9 +109,6 @@ class Filter(Settings):
     """One SQL expression over the table's columns, such as `month BETWEEN 5 AND 10`."""
     why: Why
     """The reason, for the ledger and the report."""
-
-
-T = TypeVar("T")
 
 
 def parse_settings(

@@ -2,10 +2,10 @@
 
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from otolith.schemas.contract import Column, ColumnType, Contract
-from otolith.schemas.settings import Code, Filter, Settings
+from otolith.schemas.settings import Code, Filter, OneOrMore, Settings
 
 DATE = Column("date", "date", "The day; gives `year` and `month` if they are absent.", True)
 YEAR = Column("year", "integer", "The calendar year, in full.", minimum=1800, maximum=2200)
@@ -67,11 +67,7 @@ class Source(Layout):
     keeps_other_columns: ClassVar[bool] = True
     """Whether columns outside the contract and the map are kept too."""
 
-    path: Annotated[
-        tuple[str, ...],
-        BeforeValidator(lambda path: [path] if isinstance(path, str) else path),
-        Field(min_length=1),
-    ]
+    path: Annotated[OneOrMore[str], Field(min_length=1)]
     """A file, a pattern such as `"data/tickets_*.csv"`, or a list of them."""
     columns: dict[str, str | tuple[str, ...]] = {}
     """otolith's name for a column, and the file's; a list if files differ. Case is ignored."""

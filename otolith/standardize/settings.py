@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from otolith.schemas.settings import Code, Filter, Name, Settings, Span, Why
+from otolith.schemas.settings import Code, Filter, Name, OneOrMore, Settings, Span, Why
 from otolith.schemas.source import column_name
 from otolith.schemas.wording import nearest, quoted
 
@@ -59,7 +59,6 @@ ColumnName = Annotated[str, AfterValidator(column_name)]
 Variable = Annotated[str, AfterValidator(_variable)]
 TermName = Annotated[str, AfterValidator(lambda term: ":".join(map(column_name, term.split(":"))))]
 Share = Annotated[float, Field(ge=0, le=1)]
-_ONE_OR_MORE = BeforeValidator(lambda given: [given] if isinstance(given, str | int) else given)
 
 
 class Keep(Filter):
@@ -175,11 +174,11 @@ class Standardization(CvRules):
 
     catch: ColumnName = "catch"
     """The column that holds the catch."""
-    effort: Annotated[tuple[ColumnName, ...], _ONE_OR_MORE] | None = None
+    effort: OneOrMore[ColumnName] | None = None
     """The column that holds effort, or several to multiply. `[]` makes each record one unit."""
-    species: Annotated[tuple[Code, ...], _ONE_OR_MORE] = ()
+    species: OneOrMore[Code] = ()
     """The target, where catch has a line for each species. Several are summed."""
-    trip: Annotated[tuple[ColumnName, ...], _ONE_OR_MORE, Field(min_length=1)] = ("trip",)
+    trip: Annotated[OneOrMore[ColumnName], Field(min_length=1)] = ("trip",)
     """The columns that tell such lines' trips apart."""
     groups: dict[ColumnName, tuple[Code, ...]] = {}
     """New factors, each `yes` or `no`: whether the trip caught any of the species listed."""
@@ -200,13 +199,13 @@ class Standardization(CvRules):
 
     family: Family = "delta-lognormal"
     """The model. `lognormal` and `gamma` use positive records only; `lo` is Lo's method."""
-    factors: Annotated[tuple[Variable, ...], _ONE_OR_MORE] = ()
+    factors: OneOrMore[Variable] = ()
     """Categories, besides year."""
-    covariates: Annotated[tuple[Variable, ...], _ONE_OR_MORE] = ()
+    covariates: OneOrMore[Variable] = ()
     """Numbers with a linear effect."""
     splines: dict[Variable, Annotated[int, Field(ge=2, le=20)]] = {}
     """Numbers with a smooth effect: a natural cubic spline, with its degrees of freedom."""
-    interactions: Annotated[tuple[TermName, ...], _ONE_OR_MORE] = ()
+    interactions: OneOrMore[TermName] = ()
     """Such as `"season:area"`."""
     random: TermName | None = None
     """A random intercept in both delta parts, such as `"vessel"` or `"year:area"`."""

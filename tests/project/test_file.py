@@ -1,5 +1,8 @@
 import re
+import tomllib
+from pathlib import Path
 
+import jsonschema
 import pytest
 
 import otolith
@@ -107,3 +110,16 @@ def test_a_blank_project_is_valid_with_and_without_its_suggestions(tmp_path):
     assert otolith.check(file) == []
     file.write_text(re.sub(r"(?m)^#(?! )", "", file.read_text()))
     assert list(read_project(file).settings.indices) == ["handline"]
+
+
+def test_an_editor_marks_mistakes_and_nothing_that_otolith_takes():
+    validator = jsonschema.Draft202012Validator(otolith.project_schema())
+
+    def marked(text):
+        return [error.json_path for error in validator.iter_errors(tomllib.loads(text))]
+
+    examples = sorted(Path(otolith.__file__).parent.glob("examples/*/otolith.toml"))
+    assert examples
+    for text in (BASE, *(file.read_text(encoding="utf-8") for file in examples)):
+        assert marked(text) == []
+    assert marked(BASE.replace('"data/table.csv"', "true")) == ["$.sources.table"]

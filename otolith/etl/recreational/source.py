@@ -2,17 +2,14 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from otolith.etl.recreational.codes import State
-from otolith.schemas.settings import Code, Name, Settings, Span, Why
+from otolith.schemas.settings import Code, Name, OneOrMore, Settings, Span, Why
 from otolith.schemas.source import Source
 from otolith.schemas.wording import listing, spans
 
-Species = Annotated[
-    tuple[Code, ...],
-    BeforeValidator(lambda species: [species] if isinstance(species, str | int) else species),
-]
+Species = OneOrMore[Code]
 
 NO_CURRENCY = "none"
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 import polars as pl
-from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from otolith.etl.series.filling import (
     derived_row,
@@ -19,15 +19,11 @@ from otolith.etl.series.series import Quantity, Series, added, shared_currency
 from otolith.etl.series.step import Context, Step
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.periods import ByPeriod, in_each_year
-from otolith.schemas.settings import Span
+from otolith.schemas.settings import OneOrMore, Span
 from otolith.schemas.units import Unit
 from otolith.schemas.wording import spans
 
-Names = Annotated[
-    tuple[str, ...],
-    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
-    Field(min_length=1),
-]
+Names = Annotated[OneOrMore[str], Field(min_length=1)]
 """One name, or a list of them."""
 
 

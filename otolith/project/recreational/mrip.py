@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import duckdb
 import polars as pl
-from pydantic import BeforeValidator, PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 
 from otolith.etl.records import Records
 from otolith.etl.recreational import interviews, sizes
@@ -47,7 +47,7 @@ from otolith.schemas.contract import Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.periods import StartMonth, is_calendar
-from otolith.schemas.settings import Filter, Overrides, Settings, parse_settings
+from otolith.schemas.settings import Filter, OneOrMore, Overrides, Settings, parse_settings
 from otolith.schemas.source import column_name
 from otolith.schemas.units import LengthUnit
 from otolith.schemas.wording import counted, listing, spans
@@ -58,7 +58,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Table = Literal["catch", "effort", "directed", "lengths", "mean-weights", "trips", "samples"]
-Words = Annotated[tuple[str, ...], BeforeValidator(lambda w: [w] if isinstance(w, str) else w)]
 
 _KINDS: dict[str, type[Microdata]] = {"catch": MripCatch, "trip": MripTrips, "size": MripSizes}
 _MAIN_FILE = {"effort": "trip", "lengths": "size", "samples": "size"}
@@ -102,14 +101,11 @@ class MripTable:
 
 class _Call(Settings):
     table: Table
-    by: Words
+    by: OneOrMore[str]
     species: Species
     pool_species: bool
-    types: Annotated[
-        tuple[Literal["a", "b1", "catch", "weight_kg"], ...],
-        BeforeValidator(lambda types: [types] if isinstance(types, str) else types),
-    ]
-    keep: Words
+    types: OneOrMore[Literal["a", "b1", "catch", "weight_kg"]]
+    keep: OneOrMore[str]
     domains: dict[str, str]
     start_month: StartMonth
     single_psu: SinglePsu
