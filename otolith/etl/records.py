@@ -1,6 +1,7 @@
 """A source's records on their way to one product: each one dropped goes through the ledger."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import duckdb
 import polars as pl
 
 from otolith.schemas.contract import FILE, LINE, Contract
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError, SettingsError, naming
 from otolith.schemas.ledger import Action, Ledger
 from otolith.schemas.settings import Filter, Span
 from otolith.schemas.source import Source, column_name
@@ -96,15 +97,23 @@ class Records:
         """Apply the user's filters in turn."""
         records = self
         for each in filters:
-            try:
-                try:
-                    sql = condition(each.keep, self.schema, dot_may_group=self.dot_may_group)
-                    records = records.where(sql, rule=f"keep {each.keep}", why=each.why)
-                except duckdb.Error as error:
-                    raise refusal(each.keep, error) from None
-            except SettingsError as error:
-                raise SettingsError(f"{self.about}: {error}") from None
+            with naming(self.about), self._checked(each.keep) as sql:
+                records = records.where(sql, rule=f"keep {each.keep}", why=each.why)
         return records
+
+    def meeting(self, expression: str) -> str:
+        """SQL that is true for the records that meet a user's expression, tried on them all."""
+        with self._checked(expression) as sql:
+            self.query(f"SELECT count(*) FROM records WHERE {sql}")
+        return sql
+
+    @contextmanager
+    def _checked(self, expression: str) -> Iterator[str]:
+        """Some faults, such as text where a number is wanted, show only when the SQL runs."""
+        try:
+            yield condition(expression, self.schema, dot_may_group=self.dot_may_group)
+        except duckdb.Error as error:
+            raise refusal(expression, error) from None
 
     def in_years(self, years: Span) -> "Records":
         first, last = years

@@ -39,6 +39,18 @@ class OtolithWarning(UserWarning):
     """Something was assumed or left out, and the result depends on it."""
 
 
+@contextmanager
+def naming(place: str, *kinds: type[OtolithError]) -> Iterator[None]:
+    """Put `place`, if there is one, in front of each problem; or only of those of these `kinds`."""
+    named = kinds or (OtolithError,)
+    try:
+        yield
+    except named as error:
+        if not place:
+            raise
+        raise type(error)(*(f"{place}: {problem}" for problem in error.problems)) from None
+
+
 class Problems:
     """Gathers the errors of independent steps, so that the user sees them all at once."""
 

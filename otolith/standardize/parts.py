@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from otolith.schemas.errors import DataError, FitError
+from otolith.schemas.errors import DataError, naming
 from otolith.standardize.coding import Coding
 from otolith.standardize.design import Array, Mask
 from otolith.standardize.fit import Fit, Refittable
@@ -84,15 +84,12 @@ def fit_part(name: str, sample: Sample, terms: Terms, settings: Standardization)
     records = sample.rows(rows)
     predictors = [name, "zero"] if "zero" in terms else [name]
     codings = {predictor: Coding(terms[predictor], records) for predictor in predictors}
-    try:
+    with naming("" if name == "catch" else f"In the {name} part"):
         refuse_thin_cells(records, terms[name], settings.min_positives, zeros=name == "presence")
         fit = _fitted(name, records, codings, settings)
         if settings.random and isinstance(fit, Glm):
             mixed = RemlLognormal if fit.is_lognormal else Laplace
             fit = mixed(fit, records.groups(settings.grouping))
-    except (DataError, FitError) as error:
-        where = "" if name == "catch" else f"In the {name} part: "
-        raise type(error)(f"{where}{error}") from None
     return Part(name, rows, codings, fit, certain)
 
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 
-import duckdb
-
 from otolith.etl.commercial.fishing_years import in_fishing_years, is_by_month, part_years
 from otolith.etl.commercial.noaa import as_landings, warn_of_negatives
 from otolith.etl.commercial.sources import (
@@ -14,13 +12,12 @@ from otolith.etl.commercial.sources import (
     Unclassified,
 )
 from otolith.etl.records import Records
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError, SettingsError, naming
 from otolith.schemas.periods import ALWAYS, fishing_year_sql
 from otolith.schemas.settings import Filter, Span
 from otolith.schemas.stock import Fleet
 from otolith.schemas.wording import counted, listing, nearest, quoted
 from otolith.sql.engine import identifier, literal, literals
-from otolith.sql.filters import condition, refusal
 
 _WHOLE = ("", "WHOLE", "ROUND")
 
@@ -133,15 +130,8 @@ def _of_species(records: Records, source: CommercialSource, wanted: list[str]) -
 def _with_boundary(records: Records, source: CommercialSource) -> Records:
     cases = []
     for boundary in source.boundaries:
-        try:
-            meets = "true" if boundary.where is None else condition(boundary.where, records.schema)
-            try:
-                if boundary.where is not None:
-                    records.query(f"SELECT count(*) FROM records WHERE {meets}")
-            except duckdb.Error as error:
-                raise refusal(str(boundary.where), error) from None
-        except SettingsError as error:
-            raise SettingsError(f"sources.{records.name}.boundaries: {error}") from None
+        with naming(f"sources.{records.name}.boundaries"):
+            meets = "true" if boundary.where is None else records.meeting(boundary.where)
         cases.append(f"WHEN {meets} THEN {literal(boundary.share)}")
     return records.derive(_boundary=f"CASE {' '.join(cases)} END" if cases else "1")
 

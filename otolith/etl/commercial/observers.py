@@ -7,9 +7,8 @@ import polars as pl
 from otolith.etl.commercial.ratio import Estimate, ratio_estimate
 from otolith.etl.commercial.sources import Ratio
 from otolith.etl.records import Records
-from otolith.etl.series.step import naming
 from otolith.schemas.contract import FILE, LINE
-from otolith.schemas.errors import DataError
+from otolith.schemas.errors import DataError, naming
 from otolith.schemas.wording import quoted, spans
 from otolith.sql.engine import identifier
 

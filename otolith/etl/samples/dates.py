@@ -5,11 +5,10 @@ from datetime import date
 from otolith.etl.records import Records
 from otolith.etl.samples.lengths import Lengths
 from otolith.etl.samples.sources import Birthday, SamplesSource
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError, SettingsError, naming
 from otolith.schemas.units import factor
 from otolith.schemas.wording import counted
 from otolith.sql.engine import literal, literals
-from otolith.sql.filters import condition
 
 
 def calendar_age(records: Records, source: SamplesSource) -> str:
@@ -71,10 +70,8 @@ def size_limit(records: Records, source: SamplesSource, lengths: Lengths) -> str
             )
         tests = [f"{day} >= {literal(limit.start)}"] if limit.start else ["true"]
         tests += [f"{day} <= {literal(limit.end)}"] if limit.end else []
-        try:
-            tests += [condition(limit.where, records.schema)] if limit.where else []
-        except SettingsError as error:
-            raise SettingsError(f"{key}: {error}") from None
+        with naming(key):
+            tests += [records.meeting(limit.where)] if limit.where else []
         size = literal(limit.length * factor(limit.unit, lengths.unit))
         cases.append(f"WHEN {' AND '.join(tests)} THEN {lengths.convert(size, limit.type)}")
     return f"coalesce({given}, CASE {' '.join(cases)} END)"

@@ -1,12 +1,11 @@
 """What every series rule has in common, and how rules are applied and recorded."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from otolith.etl.series.series import Quantity, Series
-from otolith.schemas.errors import OtolithError, SettingsError
+from otolith.schemas.errors import SettingsError, naming
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Settings, Span, Why
 
@@ -41,15 +40,6 @@ class Step(Settings):
     def gives(self, quantity: Quantity) -> Quantity:
         """What the rule makes of a series of this quantity."""
         return quantity
-
-
-@contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Put `place` in front of any error."""
-    try:
-        yield
-    except OtolithError as error:
-        raise type(error)(*(f"{place}: {problem}" for problem in error.problems)) from None
 
 
 def apply_steps(series: Series, steps: Iterable[Step], context: Context) -> Series:

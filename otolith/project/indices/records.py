@@ -9,7 +9,7 @@ from otolith.etl.records import Records
 from otolith.etl.warehouse import rows_view
 from otolith.schemas.confidentiality import CONTRIBUTORS
 from otolith.schemas.contract import FILE, LINE, Column, Contract
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError, SettingsError, naming
 from otolith.schemas.source import DATE, DEALER, MONTH, TRIP, VESSEL, YEAR, Source, column_name
 from otolith.schemas.wording import quoted
 from otolith.sql.engine import identifier
@@ -152,10 +152,8 @@ def _trip_columns(records: Records, settings: Standardization) -> list[str]:
     made = dict.fromkeys((*lacking, settings.catch), pl.Float64())
     known = {**records.schema, **made, **dict.fromkeys(settings.groups, pl.String())}
     for rule in (rule for rule in settings.filters if isinstance(rule, Keep)):
-        try:
+        with naming(records.about):
             condition(rule.keep, known)
-        except SettingsError as error:
-            raise SettingsError(f"{records.about}: {error}") from None
         columns += [n for n in records.schema if n not in made and mentions(rule.keep, n)]
     return list(dict.fromkeys(columns))
 

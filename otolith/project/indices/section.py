@@ -18,7 +18,7 @@ from otolith.project.indices.settings import AnyIndex, Index, PreparedIndex, Sta
 from otolith.project.inputs import Inputs
 from otolith.project.recreational.records import mrip_trips
 from otolith.schemas.confidentiality import CONTRIBUTORS
-from otolith.schemas.errors import DataError, FitError, Problems, SettingsError
+from otolith.schemas.errors import DataError, FitError, Problems, SettingsError, naming
 from otolith.schemas.product import Product
 from otolith.schemas.settings import Name, Settings, Span
 from otolith.schemas.source import Source
@@ -146,13 +146,11 @@ def _standardized(name: str, index: StandardizedIndex, inputs: Inputs) -> Produc
         "cut": _within_stock(index.cut, product, inputs),
     }
     index = index.model_copy(update=within)
-    try:
+    with naming(product, DataError, FitError):
         trips = read_trips(records, catches or None, index)
         if isinstance(source := inputs.source(index.source, product), MripCatch):
             trips = replace(trips, targets=source.species)
         result = standardize(trips, index, records.ledger)
-    except (DataError, FitError) as error:
-        raise type(error)(*(f"{product}: {text}" for text in error.problems)) from None
     known = [name for name in CONTRIBUTORS if name in result.records and records.has(name)]
     diagnostics = Diagnostics(result, known)
     series = result.table.with_columns(

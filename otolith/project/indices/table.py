@@ -18,7 +18,7 @@ from otolith.etl.tables import Data, Scratch, scratch_warehouse
 from otolith.package.table_files import csv_bytes, write_file
 from otolith.project.indices.records import numbers_named, read_trips, species_named
 from otolith.schemas.contract import Contract
-from otolith.schemas.errors import DataError, FitError, SettingsError
+from otolith.schemas.errors import DataError, FitError, SettingsError, naming
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, parse_settings, with_overrides
 from otolith.schemas.source import DATE, MONTH, TRIP, YEAR, Layout, Source
@@ -257,11 +257,8 @@ def _index(
 
     periods = {}
     for period, each in trips.items():
-        try:
+        with naming(period, DataError, FitError):
             periods[period] = standardize(*each)
-        except (DataError, FitError) as error:
-            where = f"{period}: " if period else ""
-            raise type(error)(*(where + text for text in error.problems)) from None
     ledger.check_balance()
     return IndexResult(periods, ledger)
 

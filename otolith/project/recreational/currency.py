@@ -15,12 +15,12 @@ from otolith.etl.recreational.ratios import (
     unlike_coverage,
 )
 from otolith.etl.series.series import SERIES, Series
-from otolith.etl.series.step import naming, record_change
+from otolith.etl.series.step import record_change
 from otolith.project.inputs import Inputs
 from otolith.project.recreational.records import SERIES_KINDS, Open, in_domain, opener
 from otolith.project.recreational.settings import RecreationalSection
 from otolith.project.removals.supply import Draw
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError, SettingsError, naming
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.periods import ALWAYS
 from otolith.schemas.units import Unit

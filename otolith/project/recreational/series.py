@@ -26,13 +26,13 @@ from otolith.etl.recreational.published import MripEstimates, effort_by_cell
 from otolith.etl.recreational.source import Unsampled
 from otolith.etl.recreational.waves import applies, filled_waves, note_unsampled, wave_calendar
 from otolith.etl.series.series import SERIES, Series
-from otolith.etl.series.step import naming, record_change
+from otolith.etl.series.step import record_change
 from otolith.project.inputs import Inputs
 from otolith.project.recreational.currency import Converter
 from otolith.project.recreational.records import SERIES_KINDS, in_domain, landed_fish, opener
 from otolith.project.recreational.settings import RecreationalSection
 from otolith.project.removals.supply import Draw
-from otolith.schemas.errors import SettingsError
+from otolith.schemas.errors import SettingsError, naming
 from otolith.schemas.units import Unit, dimension, factor
 from otolith.schemas.wording import listing, spans
 from otolith.sql.engine import literal

@@ -20,11 +20,10 @@ from otolith.etl.recreational.merging import (
     kept_cells,
 )
 from otolith.etl.series.series import Quantity, Series
-from otolith.etl.series.step import naming
 from otolith.project.recreational.records import SERIES_KINDS, in_domain, opener
 from otolith.project.recreational.series import Making
 from otolith.project.removals.supply import Draw, Supplier
-from otolith.schemas.errors import DataError, SettingsError
+from otolith.schemas.errors import DataError, SettingsError, naming
 from otolith.schemas.periods import is_calendar
 from otolith.schemas.settings import Filter
 from otolith.schemas.wording import listing

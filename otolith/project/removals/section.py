@@ -10,14 +10,14 @@ from otolith.etl.recreational.source import NO_CURRENCY
 from otolith.etl.series.adjusting import with_cv
 from otolith.etl.series.plausibility import warn_if_implausible
 from otolith.etl.series.series import SERIES, Series, added
-from otolith.etl.series.step import ALL_YEARS, Context, apply_steps, naming, record_change
+from otolith.etl.series.step import ALL_YEARS, Context, apply_steps, record_change
 from otolith.project.inputs import Inputs
 from otolith.project.recreational import section as recreational
 from otolith.project.removals import omissions
 from otolith.project.removals.plan import Part, Plan
 from otolith.project.removals.settings import Removal, RemovalsSection
 from otolith.project.removals.supply import Draw
-from otolith.schemas.errors import DataError, OtolithError, Problems, SettingsError
+from otolith.schemas.errors import DataError, OtolithError, Problems, SettingsError, naming
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.periods import in_each_year
 from otolith.schemas.product import Product

@@ -197,3 +197,11 @@ def test_a_result_warns_aloud_and_draws_a_panel_for_each_fleet():
         result = otolith.landings(data, unit="lb", fleets=FLEETS)
     titles = [axis.get_title(side) for axis in result.plot().axes for side in ("left", "center")]
     assert list(filter(None, titles)) == ["line\nlandings (lb)", "net\nlandings (lb)"]
+
+
+def test_a_boundary_does_not_take_a_thousands_mark_for_a_decimal_point(tmp_path):
+    (file := tmp_path / "tickets.csv").write_text("year;depth;amount\n2000;30;1\n2000;1.200;2\n")
+    shallow = [{"where": "depth < 50", "why": "Shelf"}, {"share": 0, "why": "Slope"}]
+    with pytest.raises(SettingsError, match=r"boundaries: .*1\.200 \(ambiguous\)"):
+        landed(file, boundaries=shallow)
+    assert landed(file, boundaries=shallow, numbers=["depth"], decimal=",") == {("all", 2000): 1}

@@ -125,3 +125,10 @@ def test_the_size_limit_in_force_on_the_day(fish):
     assert table["min_size"].to_list() == pytest.approx([None, 254, 254, 304.8, 254])
     legal = fish(text, size_limits=limits, legal_only=True, **MM).table
     assert legal["source_line"].to_list() == [2, 3, 6]
+
+
+@pytest.mark.parametrize("depth", ["1.200", "deep"])
+def test_a_size_limit_refuses_a_condition_that_it_cannot_judge(fish, depth):
+    limit = {"length": 250, "unit": "mm", "type": "fork", "where": "depth < 50"}
+    with pytest.raises(SettingsError, match=f"size_limits: .*{depth}"):
+        fish(f"length;depth\n300;30\n310;{depth}\n", size_limits=[limit], **MM)
