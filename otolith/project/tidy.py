@@ -8,7 +8,7 @@ from otolith.etl.commercial.noaa import is_download, tidy_landings
 from otolith.etl.commercial.sources import NoaaLandingsSource
 from otolith.etl.recreational.downloads import recreational_kind, tidy_estimates
 from otolith.etl.tables import open_records
-from otolith.project.removals.result import Removals, shown
+from otolith.project.removals.result import Removals
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
@@ -35,7 +35,7 @@ def tidy(file: str | PathLike[str], *, read: Overrides = ()) -> Removals:
         columns = [name for name in records.schema if not name.startswith("_")]
     if kind := recreational_kind(columns):
         with open_records(path, kind, ledger, name=path.name, read=read) as records:
-            return Removals(tidy_estimates(records), *shown(ledger))
+            return Removals(tidy_estimates(records), ledger.shown(), ledger.warnings)
     if not is_download(columns):
         raise DataError(
             f"{path} is not in a layout that otolith knows: its columns are {quoted(columns)}.\n"
@@ -43,4 +43,4 @@ def tidy(file: str | PathLike[str], *, read: Overrides = ()) -> Removals:
             "other files, map the columns under [sources] in a project file."
         )
     with open_records(path, NoaaLandingsSource, ledger, name=path.name, read=read) as records:
-        return Removals(tidy_landings(records), *shown(ledger))
+        return Removals(tidy_landings(records), ledger.shown(), ledger.warnings)

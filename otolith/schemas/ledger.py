@@ -119,6 +119,10 @@ class Ledger:
     def table(self) -> pl.DataFrame:
         return pl.DataFrame(self.entries, schema=_DTYPES, orient="row")
 
+    def shown(self) -> pl.DataFrame:
+        """The table for a person: without the queries that only `trace` replays."""
+        return self.table().filter(pl.col("action") != "lineage")
+
     @classmethod
     def from_table(cls, table: pl.DataFrame) -> "Ledger":
         return cls([Entry(*row) for row in table.select(Entry._fields).iter_rows()])

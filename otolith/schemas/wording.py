@@ -37,3 +37,8 @@ def nearest(name: str, known: Iterable[str]) -> str:
     if close := get_close_matches(name.lower(), by_lower, n=1):
         return f'Did you mean "{by_lower[close[0]]}"?'
     return f"Choose from {quoted(by_lower.values(), 30)}." if by_lower else "None is defined."
+
+
+def printed(head: str, table: object, warnings: Iterable[str]) -> str:
+    """A result as a notebook shows it."""
+    return "\n".join([f"<{head}>", str(table), *(f"warning: {text}" for text in warnings)])

@@ -7,7 +7,7 @@ import polars as pl
 
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.source import column_name
-from otolith.schemas.wording import counted, nearest
+from otolith.schemas.wording import counted, nearest, printed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,5 +62,5 @@ class CompositionsResult:
 
     def __repr__(self) -> str:
         number = self.table.select(self._by).n_unique() if self._by else 1
-        head = f"<{counted(number, f'{self._of} composition')}: {self.method}>"
-        return "\n".join([head, str(self.table), *(f"warning: {w}" for w in self.warnings)])
+        head = f"{counted(number, f'{self._of} composition')}: {self.method}"
+        return printed(head, self.table, self.warnings)

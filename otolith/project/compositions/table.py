@@ -149,7 +149,7 @@ def comps(
         _tidied(table, plan).rename(headings),
         None if composed.strata is None else composed.strata.rename(headings, strict=False),
         composed.periods,
-        ledger.table().filter(pl.col("action") != "lineage"),
+        ledger.shown(),
         ledger.warnings,
         composed.method
         if weighed or landings_unit

@@ -148,8 +148,7 @@ class IndexResult:
         from otolith.report.figures.indices import FIGURES
         from otolith.report.style import png
 
-        ledger = self.ledger.filter(pl.col("action") != "lineage")
-        tables = {"index": self.table, **self.diagnostics, "ledger": ledger}
+        tables = {"index": self.table, **self.diagnostics, "ledger": self._ledger.shown()}
         files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
         files["method.txt"] = f"{self.method}\n".encode()
         for (place, period), name in product(enumerate(self._periods, start=1), FIGURES):

@@ -10,13 +10,12 @@ from otolith.etl.samples.fish import measure, of_legal_size
 from otolith.etl.samples.sources import SAMPLES, SamplesSource
 from otolith.etl.samples.tables import UNNAMED, keeping
 from otolith.etl.tables import Data, open_records
-from otolith.project.life_history.result import account
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, parse_settings
 from otolith.schemas.units import LengthType, LengthUnit
-from otolith.schemas.wording import counted
+from otolith.schemas.wording import counted, printed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,8 +43,8 @@ class SamplesResult:
             return life_history.samples(self.table)
 
     def __repr__(self) -> str:
-        head = f"<Samples: {counted(self.table.height, 'row')}>"
-        return "\n".join([head, str(self.table), *(f"warning: {w}" for w in self.warnings)])
+        head = f"Samples: {counted(self.table.height, 'row')}"
+        return printed(head, self.table, self.warnings)
 
 
 def samples(
@@ -76,5 +75,5 @@ def samples(
     ]
     spent = [name for name in _SPENT if name != "weight" or "weight_kg" not in empty]
     return SamplesResult(
-        fish.drop({*empty, *spent}).rename({LINE: "source_line"}), *account(ledger)
+        fish.drop({*empty, *spent}).rename({LINE: "source_line"}), ledger.shown(), ledger.warnings
     )

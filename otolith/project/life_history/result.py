@@ -10,8 +10,7 @@ import polars as pl
 
 from otolith.lifehistory.fitting import Array, Curve
 from otolith.schemas.errors import SettingsError
-from otolith.schemas.ledger import Ledger
-from otolith.schemas.wording import nearest
+from otolith.schemas.wording import nearest, printed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,10 +52,4 @@ class LifeHistoryResult:
         return self._curves[group]
 
     def __repr__(self) -> str:
-        warnings = (f"warning: {text}" for text in self.warnings)
-        return "\n".join([f"<{self.method}>", str(self.table), *warnings])
-
-
-def account(ledger: Ledger) -> tuple[pl.DataFrame, list[str]]:
-    """A result's `ledger` and `warnings`."""
-    return ledger.table().filter(pl.col("action") != "lineage"), ledger.warnings
+        return printed(self.method, self.table, self.warnings)

@@ -20,7 +20,7 @@ from otolith.lifehistory.relations import given_weight
 from otolith.project.life_history import fits
 from otolith.project.life_history.ageing import reader_matrix, repeat_readings
 from otolith.project.life_history.fits import Fitted
-from otolith.project.life_history.result import LifeHistoryResult, account
+from otolith.project.life_history.result import LifeHistoryResult
 from otolith.project.life_history.samples import headed
 from otolith.schemas.errors import SettingsError
 from otolith.schemas.ledger import Ledger
@@ -163,7 +163,8 @@ def natural_mortality(
     return LifeHistoryResult(
         table,
         {},
-        *account(ledger),
+        ledger.shown(),
+        ledger.warnings,
         part.description,
         _curves={"all": curve},
         _draw=lambda figures: figures.at_age(table, panel),
@@ -217,7 +218,8 @@ def ageing_error(
     return LifeHistoryResult(
         curves["all"].table() if fit else details["precision"],
         details,
-        *account(ledger),
+        ledger.shown(),
+        ledger.warnings,
         "ageing error",
         _curves=curves,
         _draw=lambda figures: figures.age_bias(pairs(readings)),
@@ -258,7 +260,8 @@ def _by_group(
     return LifeHistoryResult(
         pl.concat(tables, how="diagonal_relaxed"),
         {},
-        *account(records.ledger),
+        records.ledger.shown(),
+        records.ledger.warnings,
         "; ".join(dict.fromkeys(each.method for each in found.values())),
         _curves={name: each.curve for name, each in found.items()},
         _draw=draw,

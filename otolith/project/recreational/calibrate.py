@@ -32,7 +32,7 @@ from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, Settings, Span, parse_settings
 from otolith.schemas.units import Unit
-from otolith.schemas.wording import quoted
+from otolith.schemas.wording import printed, quoted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,9 +59,7 @@ class Calibrated:
             return before_and_after(self.table)
 
     def __repr__(self) -> str:
-        return "\n".join(
-            ["<Calibrated>", str(self.table), *(f"warning: {w}" for w in self.warnings)]
-        )
+        return printed("Calibrated", self.table, self.warnings)
 
 
 class _Call(Settings):

@@ -42,7 +42,7 @@ from otolith.etl.recreational.microdata import (
 from otolith.etl.recreational.published import MripEstimates, effort_by_cell
 from otolith.etl.recreational.source import Species
 from otolith.etl.tables import Data, Scratch, paths_in, scratch_warehouse
-from otolith.project.removals.result import plot_by_year, shown
+from otolith.project.removals.result import plot_by_year
 from otolith.schemas.contract import Contract
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.ledger import Ledger
@@ -50,7 +50,7 @@ from otolith.schemas.periods import StartMonth, is_calendar
 from otolith.schemas.settings import Filter, OneOrMore, Overrides, Settings, parse_settings
 from otolith.schemas.source import column_name
 from otolith.schemas.units import LengthUnit
-from otolith.schemas.wording import counted, listing, spans
+from otolith.schemas.wording import counted, listing, printed, spans
 from otolith.sql.engine import literal
 from otolith.sql.filters import condition, refusal
 
@@ -95,8 +95,8 @@ class MripTable:
         )
 
     def __repr__(self) -> str:
-        head = f"<MripTable: {counted(self.table.height, 'row')}>"
-        return "\n".join([head, str(self.table), *(f"warning: {w}" for w in self.warnings)])
+        head = f"MripTable: {counted(self.table.height, 'row')}"
+        return printed(head, self.table, self.warnings)
 
 
 class _Call(Settings):
@@ -168,7 +168,7 @@ def mrip(
         made = getattr(job, call.table.replace("-", "_"))()
     if made.is_empty():
         ledger.warn("no rows", "the species is in the files, but in none of the records kept.")
-    return MripTable(made, *shown(ledger))
+    return MripTable(made, ledger.shown(), ledger.warnings)
 
 
 def _sorted_files(data: Data, main: str, **named: Data | None) -> dict[str, Data]:

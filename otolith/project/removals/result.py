@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from otolith.schemas.ledger import Ledger
-from otolith.schemas.wording import counted, spans
+from otolith.schemas.wording import counted, printed, spans
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,13 +27,8 @@ class Removals:
         return plot_by_year(self.table.with_columns(fleet=label or pl.lit("all")))
 
     def __repr__(self) -> str:
-        head = f"<Removals: {counted(self.table.height, 'row')}, {spans(self.table['year'])}>"
-        return "\n".join([head, str(self.table), *(f"warning: {w}" for w in self.warnings)])
-
-
-def shown(ledger: Ledger) -> tuple[pl.DataFrame, list[str]]:
-    """A result's `ledger` and `warnings`."""
-    return ledger.table().filter(pl.col("action") != "lineage"), ledger.warnings
+        head = f"Removals: {counted(self.table.height, 'row')}, {spans(self.table['year'])}"
+        return printed(head, self.table, self.warnings)
 
 
 def plot_by_year(rows: pl.DataFrame) -> "Figure":

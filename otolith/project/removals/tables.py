@@ -15,7 +15,7 @@ from otolith.etl.series.plausibility import warn_if_implausible
 from otolith.etl.series.series import SERIES, Quantity, Series
 from otolith.etl.series.step import ALL_YEARS, Context, apply_steps
 from otolith.etl.tables import Data, Scratch, open_records, scratch_warehouse
-from otolith.project.removals.result import Removals, shown
+from otolith.project.removals.result import Removals
 from otolith.project.removals.settings import AnyStep
 from otolith.schemas.contract import Column, Contract
 from otolith.schemas.errors import DataError, SettingsError
@@ -75,7 +75,7 @@ def landings(
             tables.append(_table(series).select(pl.lit(fleet).alias("fleet"), pl.all()))
     if not tables:
         raise DataError("No landings are left. Check the years, the filters and the species.")
-    return Removals(pl.concat(tables), *shown(ledger))
+    return Removals(pl.concat(tables), ledger.shown(), ledger.warnings)
 
 
 def _check_gears(fleets: Mapping[str, Fleet]) -> None:
@@ -131,7 +131,7 @@ def discards(
     series = Series.of(estimate.years, unit, "discards").annual()
     warn_if_implausible(series, ledger)
     table = _table(series).hstack(estimate.years.select("se", "n_observed", "share_pooled"))
-    return Removals(table, *shown(ledger), estimate.strata)
+    return Removals(table, ledger.shown(), ledger.warnings, estimate.strata)
 
 
 class _SeriesSource(Source):
@@ -191,7 +191,7 @@ def series(
         result = apply_steps(start, rules, Context(ledger, span, other))
     warn_if_implausible(result, ledger)
     table = _table(result).with_columns(currency=pl.lit(result.currency, pl.String))
-    return Removals(table, *shown(ledger))
+    return Removals(table, ledger.shown(), ledger.warnings)
 
 
 def _read_series(
