@@ -1,6 +1,6 @@
 """How samples become compositions."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BeforeValidator,
@@ -16,7 +16,7 @@ from otolith.schemas.settings import Settings, Span, Why
 
 Weighting = Literal["nominal", "post-stratified", "two-stage", "survey", "weighted"]
 Keying = Literal["reweighted", "key", "combined-key"]
-KEYS = ("reweighted", "key", "combined-key")
+KEYS = get_args(Keying)
 BY_LANDINGS = ("post-stratified", "two-stage")
 _MOST_BINS = 2_000
 

@@ -48,6 +48,16 @@ class Column:
         return replace(self, **changes)
 
 
+def measure(name: str, meaning: str, maximum: float | None = None) -> Column:
+    """A number that may be missing, and is never negative."""
+    return Column(name, "number", meaning, nullable=True, minimum=0, maximum=maximum)
+
+
+def label(name: str, meaning: str) -> Column:
+    """Text that may be missing."""
+    return Column(name, "string", meaning, nullable=True)
+
+
 @dataclass(frozen=True)
 class Rule:
     """A condition on rows that is more than a column's range."""

@@ -53,14 +53,14 @@ def start_of(year: int, start_month: dict[int, int]) -> int:
     return ({ALWAYS: 1} | start_month)[max(y for y in (ALWAYS, *start_month) if y <= year)]
 
 
-def fishing_year_sql(start_month: dict[int, int], year: str = "year", month: str = "month") -> str:
+def fishing_year_sql(start_month: dict[int, int], month: str = "month") -> str:
     """SQL for the fishing year, which is named for the calendar year that it starts in.
 
     It is null where the month is needed and missing. When the start moves, the year before
     the move is longer or shorter than twelve months, so that no month is lost or counted twice.
     """
     if is_calendar(start_month):
-        return year
+        return "year"
     periods = sorted(start_month.items(), reverse=True)
-    start = "CASE " + " ".join(f"WHEN {year} >= {y} THEN {m}" for y, m in periods) + " ELSE 1 END"
-    return f"CASE WHEN {start} = 1 THEN {year} ELSE {year} - ({month} < {start})::INTEGER END"
+    start = "CASE " + " ".join(f"WHEN year >= {y} THEN {m}" for y, m in periods) + " ELSE 1 END"
+    return f"CASE WHEN {start} = 1 THEN year ELSE year - ({month} < {start})::INTEGER END"

@@ -4,7 +4,7 @@ from typing import get_args
 
 import polars as pl
 
-from otolith.schemas.contract import Column, Contract, Rule
+from otolith.schemas.contract import Column, Contract, Rule, measure
 from otolith.schemas.stock import FleetKind
 from otolith.schemas.units import Unit
 
@@ -20,10 +20,6 @@ BASES = (
 ERRORS = ("lognormal", "lognormal_corrected", "normal", "truncated_normal", "student_t")
 
 
-def _measure(name: str, meaning: str, maximum: float | None = None) -> Column:
-    return Column(name, "number", meaning, nullable=True, minimum=0, maximum=maximum)
-
-
 _FLEET = Column("fleet", "string", "A fleet in fleets.csv.")
 _YEAR = Column("year", "integer", "The year; for a pooled observation, only a label.")
 _MONTH = Column(
@@ -37,10 +33,10 @@ _REPLICATE = Column(
 )
 _AGEING_ERROR = Column("ageing_error", "string", "A definition in ageing_error.csv.", nullable=True)
 _UNCERTAINTY = (
-    _measure("cv", "Coefficient of variation of the value."),
+    measure("cv", "Coefficient of variation of the value."),
     Column("error", "string", "The error's distribution.", default="lognormal", choices=ERRORS),
-    _measure("se", "Standard error in the value's own units, where that is given and not a CV."),
-    _measure("df", "Degrees of freedom of a student_t error."),
+    measure("se", "Standard error in the value's own units, where that is given and not a CV."),
+    measure("df", "Degrees of freedom of a student_t error."),
 )
 _STANDING = (
     Column("period", "string", "A period in periods.csv, if the row pools years.", nullable=True),
@@ -73,7 +69,7 @@ REMOVALS = Contract(
             choices=QUANTITIES,
         ),
         _REPLICATE,
-        _measure("value", "The amount. Empty if unknown, and then `use` is false."),
+        measure("value", "The amount. Empty if unknown, and then `use` is false."),
         Column(
             "unit",
             "string",
@@ -155,9 +151,9 @@ def _composition(name: str, meaning: str, *bins: Column, extra: tuple[Column, ..
             _REPLICATE,
             *bins,
             Column("proportion", "number", "Share of the fish, by number.", minimum=0, maximum=1),
-            _measure("se", "Standard error of the proportion."),
-            _measure("n_fish", "Fish in the sample."),
-            _measure("n_trips", "Trips in the sample."),
+            measure("se", "Standard error of the proportion."),
+            measure("n_fish", "Fish in the sample."),
+            measure("n_trips", "Trips in the sample."),
             Column("n_input", "number", "The sample size that a model uses.", minimum=0),
             Column("joint", "boolean", "Female and male rows sum to 1 together.", default=False),
             *extra,
@@ -208,17 +204,17 @@ LIFE_HISTORY = Contract(
     (
         _SEX,
         _AGE,
-        _measure("length", "Mean length."),
-        _measure("length_cv", "Coefficient of variation of length."),
-        _measure("weight_kg", "Whole weight in the population."),
-        _measure("landed_weight_kg", "Whole weight of landed fish, if not `weight_kg`."),
-        _measure("female_weight_kg", "Whole weight of females, if not `weight_kg`."),
-        _measure("natural_mortality", "M, per year."),
-        _measure("proportion_female", "Share of the fish that are female.", 1),
-        _measure("maturity_female", "Share of females that are mature.", 1),
-        _measure("maturity_male", "Share of males that are mature.", 1),
-        _measure("fecundity", "Eggs in one batch from a mature female."),
-        _measure("batches", "Batches a year; 1 if empty."),
+        measure("length", "Mean length."),
+        measure("length_cv", "Coefficient of variation of length."),
+        measure("weight_kg", "Whole weight in the population."),
+        measure("landed_weight_kg", "Whole weight of landed fish, if not `weight_kg`."),
+        measure("female_weight_kg", "Whole weight of females, if not `weight_kg`."),
+        measure("natural_mortality", "M, per year."),
+        measure("proportion_female", "Share of the fish that are female.", 1),
+        measure("maturity_female", "Share of females that are mature.", 1),
+        measure("maturity_male", "Share of males that are mature.", 1),
+        measure("fecundity", "Eggs in one batch from a mature female."),
+        measure("batches", "Batches a year; 1 if empty."),
     ),
     key=("sex", "age"),
 )
@@ -231,8 +227,8 @@ AGEING_ERROR = Contract(
         _AGE.but(name="true_age"),
         _AGE.but(name="read_age"),
         Column("probability", "number", "Sums to 1 over read ages.", minimum=0, maximum=1),
-        _measure("mean", "Mean read age, if the error is normal: true age + 0.5 when unbiased."),
-        _measure("sd", "Standard deviation of the read age, if the error is normal."),
+        measure("mean", "Mean read age, if the error is normal: true age + 0.5 when unbiased."),
+        measure("sd", "Standard deviation of the read age, if the error is normal."),
     ),
     key=("definition", "true_age", "read_age"),
     rules=(

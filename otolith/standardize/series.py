@@ -5,17 +5,9 @@ from statistics import NormalDist
 import polars as pl
 
 from otolith.schemas.ledger import Ledger
+from otolith.schemas.units import log_se
 from otolith.schemas.wording import spans
 from otolith.standardize.settings import CvRules
-
-
-def log_se(cv: pl.Expr) -> pl.Expr:
-    """The standard error of a lognormal value's logarithm: sqrt(ln(1 + CV^2))."""
-    return (cv**2).log1p().sqrt()
-
-
-def cv_of(se_log: pl.Expr) -> pl.Expr:
-    return ((se_log**2).exp() - 1).sqrt()
 
 
 def limits(value: pl.Expr, cv: pl.Expr) -> dict[str, pl.Expr]:

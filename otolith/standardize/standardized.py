@@ -7,6 +7,7 @@ import polars as pl
 
 from otolith.schemas.errors import DataError
 from otolith.schemas.ledger import Ledger
+from otolith.schemas.units import log_se
 from otolith.schemas.wording import counted, spans
 from otolith.standardize.choosing import Funnel
 from otolith.standardize.design import Array, Mask
@@ -15,7 +16,7 @@ from otolith.standardize.lo import lo_correction
 from otolith.standardize.means import Means
 from otolith.standardize.parts import Part, fit_parts
 from otolith.standardize.sample import Sample
-from otolith.standardize.series import limits, log_se, scaled_to_mean_one, with_input_cvs
+from otolith.standardize.series import limits, scaled_to_mean_one, with_input_cvs
 from otolith.standardize.settings import POSITIVES_ONLY, YEAR, Standardization, Terms
 from otolith.standardize.term_selection import select_terms
 from otolith.standardize.trips import Trips

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from otolith.schemas.contract import Column, Contract
+from otolith.schemas.contract import Column, Contract, label, measure
 from otolith.schemas.periods import ByPeriod
 from otolith.schemas.settings import Code, Settings, Span, Why
 from otolith.schemas.source import (
@@ -26,18 +26,10 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Codes = Annotated[tuple[Code, ...], Field(min_length=1)]
 
 
-def _code(name: str, meaning: str) -> Column:
-    return Column(name, "string", meaning, nullable=True)
-
-
-def _amount(name: str, meaning: str) -> Column:
-    return Column(name, "number", meaning, nullable=True, minimum=0)
-
-
-_STATE = _code("state", "The state.")
-_SPECIES = _code("species", "The species, by name or code.")
-_EFFORT = _amount("effort", "Fishing effort, in any unit that both sources share.")
-_KEPT = _amount("kept", "Kept catch.")
+_STATE = label("state", "The state.")
+_SPECIES = label("species", "The species, by name or code.")
+_EFFORT = measure("effort", "Fishing effort, in any unit that both sources share.")
+_KEPT = measure("kept", "Kept catch.")
 
 
 class WholeWeight(Settings):
@@ -118,9 +110,9 @@ class LandingsSource(CommercialSource):
         "Commercial landings.",
         (
             *(DATE, YEAR, MONTH, FLEET, GEAR),
-            _amount("amount", "What was landed. Empty if withheld or unknown, and never then 0."),
+            measure("amount", "What was landed. Empty if withheld or unknown, and never then 0."),
             *(_SPECIES, _STATE),
-            _code("condition", "How the fish were weighed, such as whole or gutted."),
+            label("condition", "How the fish were weighed, such as whole or gutted."),
             *(TRIP, VESSEL, DEALER),
             Column("confidential", "boolean", "The agency marks it confidential.", nullable=True),
         ),
@@ -144,15 +136,15 @@ class NoaaLandingsSource(CommercialSource):
         "NOAA's published landings.",
         (
             YEAR,
-            _code("month", "Jan to Dec, or NSP if not specified."),
+            label("month", "Jan to Dec, or NSP if not specified."),
             _STATE,
-            _code("region_name", "NOAA's region."),
-            _code("nmfs_name", "The species, in FOSS."),
+            label("region_name", "NOAA's region."),
+            label("nmfs_name", "The species, in FOSS."),
             _SPECIES.but(meaning="The species, in the monthly query."),
             # Whole pounds, so that 23.447 from a European spreadsheet is refused.
             Column("pounds", "integer", "Whole weight; empty if withheld.", nullable=True),
-            _code("confidentiality", "Public or Confidential."),
-            _code("collection", "Commercial or Recreational."),
+            label("confidentiality", "Public or Confidential."),
+            label("collection", "Commercial or Recreational."),
             *(FLEET, GEAR),
         ),
     )
@@ -197,7 +189,7 @@ class EffortSource(DatedSource):
         "Fishing effort.",
         (
             *(DATE, YEAR, MONTH, FLEET, GEAR, TRIP, VESSEL, _EFFORT, _KEPT),
-            _amount("trips", "The number of trips, if a row is a total."),
+            measure("trips", "The number of trips, if a row is a total."),
         ),
     )
 

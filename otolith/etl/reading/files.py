@@ -61,9 +61,9 @@ def digest(name: str, path: Path) -> str:
         ) from None
 
 
-def first_bytes(path: Path, size: int = 128) -> bytes:
+def first_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(size)
+        return file.read(128)
 
 
 def unpacked(

@@ -81,7 +81,6 @@ def standard(kind: str, code: str) -> str:
 
 
 State = Annotated[Code, AfterValidator(lambda code: standard("state", code))]
-Mode = Annotated[Code, AfterValidator(lambda code: standard("mode", code))]
 
 
 def parts(name: str) -> set[str]:

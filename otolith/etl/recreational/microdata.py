@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import ClassVar, Literal
 
 from otolith.etl.recreational.source import RecreationalSource, Species
-from otolith.schemas.contract import Column, Contract
+from otolith.schemas.contract import Column, Contract, measure
 from otolith.schemas.settings import Filter, Name
 from otolith.schemas.source import YEAR, Source
 
@@ -15,10 +15,6 @@ RAW_COUNTS = ("claim_unadj", "harvest_unadj", "release_unadj")
 
 def _code(name: str, meaning: str, *, nullable: bool = True) -> Column:
     return Column(name, "integer", meaning, nullable=nullable, minimum=0)
-
-
-def _measure(name: str, meaning: str, *, nullable: bool = True) -> Column:
-    return Column(name, "number", meaning, nullable=nullable, minimum=0)
 
 
 def _identifier(name: str, meaning: str, *, nullable: bool = True) -> Column:
@@ -76,16 +72,16 @@ class MripCatch(SpeciesMicrodata, RecreationalSource):
         (
             *_DESIGN,
             *_SPECIES,
-            _measure("wp_int", "The trip's weight."),
-            _measure("wp_catch", "The weight for catch, where it is not `wp_int`."),
-            _measure("claim", "Type A: landed, and seen by the sampler."),
-            _measure("harvest", "Type B1: dead, but not seen."),
-            _measure("release", "Type B2: released alive."),
-            _measure("landing", "A + B1. If absent, `claim` plus `harvest`."),
-            _measure("wgt_ab1", "The weight of A + B1, in kg."),
-            _measure("claim_unadj", "Type A as counted, before grouped catch was rescaled."),
-            _measure("harvest_unadj", "Type B1 as reported."),
-            _measure("release_unadj", "Type B2 as reported."),
+            measure("wp_int", "The trip's weight."),
+            measure("wp_catch", "The weight for catch, where it is not `wp_int`."),
+            measure("claim", "Type A: landed, and seen by the sampler."),
+            measure("harvest", "Type B1: dead, but not seen."),
+            measure("release", "Type B2: released alive."),
+            measure("landing", "A + B1. If absent, `claim` plus `harvest`."),
+            measure("wgt_ab1", "The weight of A + B1, in kg."),
+            measure("claim_unadj", "Type A as counted, before grouped catch was rescaled."),
+            measure("harvest_unadj", "Type B1 as reported."),
+            measure("release_unadj", "Type B2 as reported."),
         ),
     )
 
@@ -117,7 +113,7 @@ class MripTrips(Microdata):
         "A row for each interviewed angler's trip.",
         (
             *_DESIGN,
-            _measure("wp_int", "The trip's weight."),
+            measure("wp_int", "The trip's weight."),
             _code("cnty", "The FIPS code of the county of the interview."),
             _code("intsite", "The site of the interview, within its county."),
             Column("prim1_common", "string", "The first target species.", nullable=True),
@@ -127,8 +123,8 @@ class MripTrips(Microdata):
             _identifier("leader", "The trip that holds the group's type A catch."),
             _identifier("prt_code", "The first trip of the party that fished together."),
             _code("cntrbtrs", "The anglers who contributed to the group's type A catch."),
-            _measure("hrsf", "Hours fished; 99.8 and 99.9 are unknown."),
-            _measure("ffdays12", "Days fished in the last year; 998 and 999 are unknown."),
+            measure("hrsf", "Hours fished; 99.8 and 99.9 are unknown."),
+            measure("ffdays12", "Days fished in the last year; 998 and 999 are unknown."),
         ),
     )
 
@@ -147,10 +143,10 @@ class MripSizes(SpeciesMicrodata):
         (
             *_DESIGN,
             *_SPECIES,
-            _measure("wp_size", "The number of landed fish that this one stands for."),
-            _measure("lngth", "Fork length, in mm."),
+            measure("wp_size", "The number of landed fish that this one stands for."),
+            measure("lngth", "Fork length, in mm."),
             _code("l_in_bin", "The length in whole inches, as NOAA bins it."),
-            _measure("wgt", "Whole weight, in kg."),
+            measure("wgt", "Whole weight, in kg."),
             _code("lngth_imp", "1 if the length was imputed."),
             _code("wgt_imp", "1 if the weight was imputed."),
         ),

@@ -8,7 +8,7 @@ from otolith.etl.records import Records
 from otolith.etl.recreational.codes import SPELLINGS
 from otolith.etl.recreational.domains import with_names_from_text
 from otolith.etl.recreational.published import Measure, Published
-from otolith.schemas.contract import FILE, Column, Contract
+from otolith.schemas.contract import FILE, Column, Contract, label
 from otolith.schemas.errors import DataError, SettingsError
 from otolith.schemas.source import YEAR
 from otolith.schemas.units import Unit
@@ -24,10 +24,6 @@ _UNWEIGHED = "landings_(no.)_without"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def _text(name: str, meaning: str) -> Column:
-    return Column(name, "string", meaning, nullable=True)
-
-
 class MripQuery(Published):
     """A download of catch, effort or directed trips from the query tool, as it comes."""
 
@@ -38,14 +34,14 @@ class MripQuery(Published):
         (
             Column("estimate_status", "string", "FINAL or PRELIMINARY."),
             YEAR,
-            _text("wave", "The wave, by number or by its months."),
-            _text("fishing_year", "The months that the year covers."),
-            _text("region", "The region."),
-            _text("state", "The state."),
-            _text("fishing_mode", "The fishing mode."),
-            _text("fishing_area", "The fishing area."),
-            _text("common_name", "The species."),
-            _text("cumulative_through", "ANNUAL, or the last wave of a year that is not complete."),
+            label("wave", "The wave, by number or by its months."),
+            label("fishing_year", "The months that the year covers."),
+            label("region", "The region."),
+            label("state", "The state."),
+            label("fishing_mode", "The fishing mode."),
+            label("fishing_area", "The fishing area."),
+            label("common_name", "The species."),
+            label("cumulative_through", "ANNUAL, or the last wave of a year that is not complete."),
         ),
     )
 

@@ -9,7 +9,7 @@ from otolith.etl.records import Records
 from otolith.etl.recreational.cells import stable_sum
 from otolith.etl.recreational.domains import with_names_from_text
 from otolith.etl.recreational.source import RecreationalSource, Species
-from otolith.schemas.contract import Column, Contract
+from otolith.schemas.contract import Column, Contract, measure
 from otolith.schemas.errors import DataError
 from otolith.schemas.settings import Name
 from otolith.schemas.source import MONTH, VESSEL, YEAR
@@ -18,10 +18,6 @@ from otolith.schemas.wording import nearest, quoted
 from otolith.sql.engine import literals
 
 _PROXY_FLOOR = 0.05
-
-
-def _measure(name: str, meaning: str) -> Column:
-    return Column(name, "number", meaning, nullable=True, minimum=0)
 
 
 class RecreationalSurvey(RecreationalSource):
@@ -42,16 +38,16 @@ class RecreationalSurvey(RecreationalSource):
             Column("sub_reg", "integer", "Tells Florida's coasts apart: 6 or 7.", nullable=True),
             VESSEL,
             Column("species", "string", "The species, by name or code.", nullable=True),
-            _measure("landings", "Fish landed or dead (A + B1). Empty if unknown."),
-            _measure("landings_se", "Its standard error."),
-            _measure("landings_cv", "Or else its CV."),
-            _measure("released", "Fish released alive (B2). Empty if unknown."),
-            _measure("released_se", "Its standard error."),
-            _measure("released_cv", "Or else its CV."),
+            measure("landings", "Fish landed or dead (A + B1). Empty if unknown."),
+            measure("landings_se", "Its standard error."),
+            measure("landings_cv", "Or else its CV."),
+            measure("released", "Fish released alive (B2). Empty if unknown."),
+            measure("released_se", "Its standard error."),
+            measure("released_cv", "Or else its CV."),
             Column("confidential", "boolean", "The survey marks it so.", default=False),
             Column("lower_bound", "boolean", "Some catch is missing from it.", default=False),
-            _measure("reported_trips", "Headboat trips that sent in a report."),
-            _measure("estimated_trips", "Headboat trips in all."),
+            measure("reported_trips", "Headboat trips that sent in a report."),
+            measure("estimated_trips", "Headboat trips in all."),
         ),
     )
 

@@ -75,7 +75,10 @@ def filled_waves(
         .join(_by(cells, _WAVE), on=[*_GROUP, *_WAVE], how="left", nulls_equal=True)
         .with_columns(pl.when(pl.col("held")).then(pl.col("value", "variance")).otherwise(0))
     )
-    fills = (_by_mean if rule.method == "mean" else _by_ratio)(donors, cells, targets, rule)
+    if rule.method == "mean":
+        fills = _by_mean(donors, targets)
+    else:
+        fills = _by_ratio(donors, cells, targets, rule)
     return as_cells(fills.with_columns(pl.col("value", "variance") * pl.col("share")))
 
 
@@ -87,9 +90,7 @@ def _known_sum(name: str) -> pl.Expr:
     return pl.when(~pl.col(name).has_nulls()).then(stable_sum(pl.col(name))).alias(name)
 
 
-def _by_mean(
-    donors: pl.DataFrame, _: pl.DataFrame, targets: pl.DataFrame, rule: Unsampled
-) -> pl.DataFrame:
+def _by_mean(donors: pl.DataFrame, targets: pl.DataFrame) -> pl.DataFrame:
     means = donors.group_by(*_GROUP, "wave").agg(
         _known_sum("value") / pl.len(), _known_sum("variance") / pl.len() ** 2
     )

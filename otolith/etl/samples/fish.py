@@ -20,7 +20,6 @@ class Measures:
     """How to read a source's fish. It is worked out once, and serves every product."""
 
     source: SamplesSource
-    length_unit: LengthUnit | None
     columns: dict[str, str]
     """SQL over the source's own columns."""
     screen: tuple[str, str] | None
@@ -67,7 +66,7 @@ def measure(records: Records, unit: LengthUnit | None, kind: LengthType | None) 
         "min_size": dates.size_limit(records, source, lengths),
         "frequency": _frequency(records),
     }
-    return Measures(source, lengths.unit, columns, screen)
+    return Measures(source, columns, screen)
 
 
 def decoded(records: Records, column: Literal["sex", "maturity", "disposition"]) -> Records:

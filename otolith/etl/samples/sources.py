@@ -7,7 +7,8 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from otolith.etl.commercial.sources import DatedSource
-from otolith.schemas.contract import Column, Contract
+from otolith.schemas.contract import Column, Contract, label, measure
+from otolith.schemas.periods import Month
 from otolith.schemas.settings import Code, Settings, Why
 from otolith.schemas.source import (
     DATE,
@@ -23,17 +24,6 @@ from otolith.schemas.source import (
 )
 from otolith.schemas.units import LengthType, LengthUnit, Unit, WeightUnit
 
-Month = Annotated[int, Field(ge=1, le=12)]
-
-
-def _number(name: str, meaning: str) -> Column:
-    return Column(name, "number", meaning, nullable=True, minimum=0)
-
-
-def _text(name: str, meaning: str) -> Column:
-    return Column(name, "string", meaning, nullable=True)
-
-
 SAMPLES = Contract(
     "samples",
     "A row for each fish, or for several alike.",
@@ -46,25 +36,25 @@ SAMPLES = Contract(
         TRIP,
         VESSEL,
         DEALER,
-        _number("length", "Length, of the type `length_type`."),
-        _number("fork_length", "Fork length, where each type has its own column."),
-        _number("total_length", "Total length, likewise."),
-        _number("standard_length", "Standard length, likewise."),
-        _text("length_unit", "mm, cm or in, where it differs among rows."),
-        _text("length_type", "fork, total or standard, where it differs among rows."),
-        _number("min_size", "The size limit, measured as `length` is."),
-        _number("weight", "Whole weight of one fish."),
-        _number("age", "Calendar age."),
-        _number("rings", "Rings counted."),
-        _text("edge", "The code for the margin of the otolith."),
+        measure("length", "Length, of the type `length_type`."),
+        measure("fork_length", "Fork length, where each type has its own column."),
+        measure("total_length", "Total length, likewise."),
+        measure("standard_length", "Standard length, likewise."),
+        label("length_unit", "mm, cm or in, where it differs among rows."),
+        label("length_type", "fork, total or standard, where it differs among rows."),
+        measure("min_size", "The size limit, measured as `length` is."),
+        measure("weight", "Whole weight of one fish."),
+        measure("age", "Calendar age."),
+        measure("rings", "Rings counted."),
+        label("edge", "The code for the margin of the otolith."),
         Column("fractional_age", "number", "Age in years and parts of a year.", nullable=True),
-        _text("sex", "One of the codes in `sexes`."),
-        _text("maturity", "One of the labels in `maturities`."),
-        _text("disposition", "One of the codes in `dispositions`."),
-        _number("fecundity", "Eggs in one batch."),
-        _number("frequency", "How many fish the row is; 1 if the file has no such column."),
-        _number("expansion", "How many fish each stands for, for the method `weighted`."),
-        _number("trip_catch", "All that the trip caught, for the method `two-stage`."),
+        label("sex", "One of the codes in `sexes`."),
+        label("maturity", "One of the labels in `maturities`."),
+        label("disposition", "One of the codes in `dispositions`."),
+        measure("fecundity", "Eggs in one batch."),
+        measure("frequency", "How many fish the row is; 1 if the file has no such column."),
+        measure("expansion", "How many fish each stands for, for the method `weighted`."),
+        measure("trip_catch", "All that the trip caught, for the method `two-stage`."),
     ),
 )
 _DAY = Column("day", "integer", "The day of the month.", nullable=True, minimum=1, maximum=31)
@@ -238,8 +228,8 @@ class HaulsSource(DatedSource):
             YEAR,
             MONTH,
             TRIP.but(meaning="Identifies the haul, as in the samples.", nullable=False),
-            _number("catch", "Fish caught."),
-            _number("area_swept", "The area swept, or other effort; 1 if there is no such column."),
+            measure("catch", "Fish caught."),
+            measure("area_swept", "The area swept, or other effort; 1 if there is no such column."),
         ),
     )
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import polars as pl
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from otolith.etl.series.filling import derived_row, known_rows, mean_of, with_rows
+from otolith.etl.series.filling import derived_row, known_rows, mean_of, rows_within, with_rows
 from otolith.etl.series.series import Quantity, Series, added
 from otolith.etl.series.step import Context, Step
 from otolith.schemas.errors import DataError, SettingsError
@@ -21,15 +21,8 @@ def _yearly(periods: dict[int, float], rows: pl.DataFrame, key: str) -> pl.Serie
     return pl.Series(in_each_year(periods, rows["year"], key), dtype=pl.Float64)
 
 
-def _chosen(series: Series, years: Span | None) -> pl.DataFrame:
-    rows = series.rows.filter(pl.col("year").is_between(*years)) if years else series.rows
-    if rows.is_empty():
-        raise DataError(f"the series has no values{' in those years' if years else ''}.")
-    return rows
-
-
 def with_cv(series: Series, cv: dict[int, float], years: Span | None = None) -> Series:
-    rows = _chosen(series, years)
+    rows = rows_within(series, years)
     return series.with_years(rows.with_columns(cv=_yearly(cv, rows, "cv")))
 
 
@@ -45,7 +38,7 @@ class Scale(Step):
     """The years to scale. By default, all."""
 
     def apply(self, series: Series, context: Context) -> Series:
-        rows = _chosen(series, self.years)
+        rows = rows_within(series, self.years)
         rows = rows.with_columns(pl.col("value") * _yearly(self.factor, rows, "factor"))
         if self.factor_cv:
             joined = ((1 + pl.col("cv") ** 2) * (1 + self.factor_cv**2) - 1).sqrt()
@@ -116,7 +109,7 @@ class ToFishingYears(Step):
     goes to the year before; or that share from each year on."""
 
     def apply(self, series: Series, context: Context) -> Series:
-        rows = _chosen(series, None)
+        rows = rows_within(series, None)
         year, value, share = pl.col("year"), pl.col("value"), pl.col("share")
         rows = rows.with_columns(share=_yearly(self.early_share, rows, "early_share"))
         # The fishing year at each end has months in only one of its two calendar years.

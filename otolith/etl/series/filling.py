@@ -25,6 +25,14 @@ def known_rows(series: Series, years: Span | None = None) -> dict[int, Row]:
     return {row["year"]: row for row in rows.iter_rows(named=True)}
 
 
+def rows_within(series: Series, years: Span | None, name: str = "the series") -> pl.DataFrame:
+    """The rows of these years, or of all. There must be some."""
+    rows = series.rows.filter(pl.col("year").is_between(*years)) if years else series.rows
+    if rows.is_empty():
+        raise DataError(f"{name} has no values{' in those years' if years else ''}.")
+    return rows
+
+
 def derived_row(year: int, value: float, cv: float | None, donors: Iterable[Row]) -> Row:
     """A value made from confidential ones could give them away, so it is confidential too."""
     donors = list(donors)

@@ -12,6 +12,7 @@ from otolith.etl.series.filling import (
     known_rows,
     mean_of,
     product_cv,
+    rows_within,
     warn_if_cut,
     with_rows,
 )
@@ -35,13 +36,6 @@ def _on_one_scale(series: Series, other: Series, name: str) -> tuple[Series, Ser
     return replace(series, unit=other.unit, currency=shared_currency([series, other])), other
 
 
-def _within(series: Series, years: Span | None, name: str) -> pl.DataFrame:
-    rows = series.rows.filter(pl.col("year").is_between(*years)) if years else series.rows
-    if rows.is_empty():
-        raise DataError(f"{name} has no values{' in those years' if years else ''}.")
-    return rows
-
-
 class ShareOf(Step):
     """Sets years to a fixed share of another series, whose CV they take."""
 
@@ -57,7 +51,7 @@ class ShareOf(Step):
 
     def apply(self, series: Series, context: Context) -> Series:
         series, other = _on_one_scale(series, context.series(self.series), self.series)
-        rows = _within(other, self.years, self.series)
+        rows = rows_within(other, self.years, self.series)
         share = pl.lit(pl.Series(in_each_year(self.share, rows["year"], "share"), dtype=pl.Float64))
         if self.ramp:
             first, last = self.ramp
@@ -96,7 +90,7 @@ class Splice(Step):
         else:
             _check_quantity(series, other, self.series, also=None)
             series, other = _on_one_scale(series, other, self.series)
-        return series.with_years(_within(other, self.years, self.series))
+        return series.with_years(rows_within(other, self.years, self.series))
 
 
 def _check_quantity(series: Series, other: Series, name: str, also: Quantity | None) -> None:

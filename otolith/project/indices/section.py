@@ -22,8 +22,9 @@ from otolith.schemas.errors import DataError, FitError, Problems, SettingsError,
 from otolith.schemas.product import Product
 from otolith.schemas.settings import Name, Settings, Span
 from otolith.schemas.source import Source
+from otolith.schemas.units import cv_from_log_se
 from otolith.schemas.wording import quoted, spans
-from otolith.standardize.series import cv_of, scaled_to_mean_one, with_input_cvs
+from otolith.standardize.series import scaled_to_mean_one, with_input_cvs
 
 SOURCES: tuple[type[Source], ...] = (CatchEffortSource, TripCatchSource)
 
@@ -97,7 +98,7 @@ def _prepared(name: str, index: PreparedIndex, inputs: Inputs) -> Product:
             "has a value. Fill it in, or give one cv for all years."
         )
     series = series.sort("year").with_columns(
-        index="estimate", cv=cv_of(cv) if index.log_se_column else cv
+        index="estimate", cv=cv_from_log_se(cv) if index.log_se_column else cv
     )
     for year, value in series.select("year", "estimate").iter_rows():
         records.ledger.step("as prepared", year=year, after=value)
