@@ -223,7 +223,7 @@ def rows_view(source: str) -> str:
     return f"{source} as read"
 
 
-def rows_sql(folder: Path, scans: list[list[list[Any]]], columns: dict[str, str]) -> str:
+def rows_sql(folder: Path, scans: list[list[list[Any]]], columns: Mapping[str, str]) -> str:
     """`scans` lists runs of parts with the same columns: a name, a file and a first line each.
 
     `columns` gives the type of each that the rows have even where their file does not.

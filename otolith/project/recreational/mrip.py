@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import duckdb
 import polars as pl
 from pydantic import PositiveFloat, PositiveInt
 
@@ -50,9 +49,8 @@ from otolith.schemas.periods import StartMonth, is_calendar
 from otolith.schemas.settings import Filter, OneOrMore, Overrides, Settings, parse_settings
 from otolith.schemas.source import column_name
 from otolith.schemas.units import LengthUnit
-from otolith.schemas.wording import counted, listing, printed, spans
+from otolith.schemas.wording import counted, printed, spans
 from otolith.sql.engine import literal
-from otolith.sql.filters import condition, refusal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -321,14 +319,11 @@ class _Job:
         records = records.filtered(Filter(keep=each, why="Asked for") for each in call.keep)
         if call.domains:
             cases = (
-                f"WHEN {condition(sql, records.schema)} THEN {literal(name)}"
+                f"WHEN {records.meeting(sql)} THEN {literal(name)}"
                 for name, sql in call.domains.items()
             )
             records = records.derive(domain=f"CASE {' '.join(cases)} END")
-            try:
-                records = records.where("domain IS NOT NULL", rule="in no domain")
-            except duckdb.Error as error:
-                raise refusal(listing(call.domains.values()), error) from None
+            records = records.where("domain IS NOT NULL", rule="in no domain")
         records = in_fishing_years(records, call.start_month)
         self._check_waves(records)
         return records
