@@ -74,6 +74,15 @@ def warn(warnings: Iterable[str]) -> None:
         typer.echo(f"{typer.style('warning:', fg='yellow')} {warning}", err=True)
 
 
+def account(warnings: Iterable[str], ledger: "pl.DataFrame") -> None:
+    """With no report to hold them, a command prints what it assumed and what it set aside."""
+    warn(warnings)
+    for note in ledger.filter(action="assumed")["message"].unique(maintain_order=True):
+        typer.echo(f"note: {note}", err=True)
+    for rule, records in ledger.filter(action="set_aside").select("rule", "records").rows():
+        typer.echo(f"set aside: {records:,} ({rule})", err=True)
+
+
 def give_table(table: "pl.DataFrame", out: Path | None) -> None:
     """Write a table, or print it: aligned on a terminal, and as CSV into a pipe or a file."""
     from otolith.package.table_files import csv_bytes, write_table

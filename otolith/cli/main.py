@@ -2,18 +2,20 @@
 
 import atexit
 import gc
+import glob
 import io
 import os
 import sys
 import warnings
 from importlib import import_module
+from pathlib import Path
 from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
 from otolith.cli import commands
-from otolith.schemas.errors import OtolithError, OtolithWarning
+from otolith.schemas.errors import OtolithError, OtolithWarning, SettingsError
 from otolith.version import __version__
 
 _ORDER = (
@@ -53,6 +55,16 @@ def _options(
     pass
 
 
+def _protect_inputs(arguments: list[str]) -> None:
+    """A slip in `--out` must not put a result in the place of the records behind it."""
+    words = [word for each in arguments for word in each.split("=", 1)]
+    place = words.index("--out") + 1 if "--out" in words else len(words)
+    if place < len(words) and os.path.isfile(out := words.pop(place)):  # noqa: PTH113
+        named = (name for word in words for name in (word, *glob.glob(word)))  # noqa: PTH207
+        if any(os.path.isfile(name) and Path(name).samefile(out) for name in named):  # noqa: PTH113
+            raise SettingsError(f"--out {out} is a file that this command reads. Choose another.")
+
+
 def main(arguments: list[str] | None = None) -> None:
     # No matrix here gains from threads, and on a busy machine they slow a fit many times over.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -63,6 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a Windows log file may not hold every name
             stream.reconfigure(errors="backslashreplace")
     try:
+        _protect_inputs(sys.argv[1:] if arguments is None else arguments)
         # Each command prints its own warnings.
         with warnings.catch_warnings(action="ignore", category=OtolithWarning):
             app(arguments, prog_name="otolith")

@@ -1,9 +1,9 @@
 """What happens to a source's records as they load: bad rows, spellings, duplicates, filters."""
 
 from dataclasses import replace
-from datetime import date
 
 from otolith.etl.codes import codes_in, warn_of_totals, with_one_spelling
+from otolith.etl.plausibility import check_dates, check_unit, warn_of_copies, warn_of_missing_codes
 from otolith.etl.reading.columns import lacks
 from otolith.etl.reading.ingest import Part
 from otolith.etl.reading.request import Request
@@ -11,7 +11,7 @@ from otolith.etl.records import Records
 from otolith.schemas.contract import FILE, LINE
 from otolith.schemas.errors import DataError
 from otolith.schemas.wording import counted, listing, quoted, spans
-from otolith.sql.engine import identifiers, literal, query
+from otolith.sql.engine import identifiers, query
 
 _MOST_KINDS_OF_FAULT = 40
 _MOST_ROWS_SHOWN = 20
@@ -29,15 +29,19 @@ def screened(rows: Records, parts: list[Part], request: Request) -> Records:
     if bad := sum(part.bad_records for part in parts):
         _reject(rows, bad, sum(part.records for part in parts), request)
     good = replace(rows, sql=f"SELECT * EXCLUDE (_faults) FROM ({rows.sql}) WHERE _faults IS NULL")
-    codes = codes_in(good, {name for part in parts for name in part.columns})
+    in_files = {name for part in parts for name in part.columns}
+    codes = codes_in(good, in_files)
     good = with_one_spelling(good, codes, request.contract)
     if request.source.key:
         good = _without_duplicates(good, request)
-    elif len(parts) > 1:
-        _warn_of_overlap(good, request)
-    if "date" in request.contract.names and any("date" in part.columns for part in parts):
-        _warn_of_future_dates(good)
+    else:
+        warn_of_copies(good, in_files, request)
+        if len(parts) > 1:
+            _warn_of_overlap(good, request)
     kept = good.filtered(request.source.filters)
+    check_dates(kept, in_files, request)
+    check_unit(kept, in_files, request)
+    warn_of_missing_codes(kept, in_files, request)
     warn_of_totals(kept, codes)
     return kept
 
@@ -74,7 +78,9 @@ def _reject(rows: Records, bad: int, total: int, request: Request) -> None:
     share = f"{counted(bad, 'row')} of {total:,} ({bad / total:.2%})"
     if source.bad_rows == "stop":
         remedy = request.setting("bad_rows", '"set_aside"')
-        remedy = f"Correct the file, or {remedy}." if request.adjustable else "Correct the file."
+        # Records whose identifiers lost their digits are sound, and must not be dropped.
+        may_drop = request.adjustable and not kinds["reason"].str.contains("spreadsheet").all()
+        remedy = f"Correct the file, or {remedy}." if may_drop else "Correct the file."
         raise DataError("\n".join([*listed, remedy]))
     if bad > source.max_bad_share * total:
         raise DataError(
@@ -111,11 +117,6 @@ def _describe(kind: dict[str, object]) -> str:
     return f"{text} ({counted(rows - 1, 'more row')} like it).\n    {places}" + (
         ", ..." if rows > len(cells) else ""
     )
-
-
-def _warn_of_future_dates(records: Records) -> None:
-    if place := records.first(f"date > {literal(date.today())}"):
-        records.ledger.warn("future date", f"{place}: the date is in the future. Check its year.")
 
 
 def _row_hash(records: Records) -> str:

@@ -11,7 +11,9 @@ from otolith.schemas.errors import DataError, Problems
 from otolith.schemas.settings import Overrides, parse_settings, with_overrides
 from otolith.schemas.stock import Stock
 from otolith.schemas.tables import TABLES
-from otolith.schemas.wording import nearest
+from otolith.schemas.wording import nearest, spans
+
+_HIGH_CV = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,18 @@ class Package:
     def __repr__(self) -> str:
         rows = ", ".join(f"{name} {t.height:,}" for name, t in self.tables.items() if t.height)
         return f"<Package {self.stock.name!r}; rows: {rows}>"
+
+
+def doubtful_cvs(package: Package) -> list[str]:
+    """A warning for each series whose CVs look like percentages."""
+    return [
+        f"{series_name(table, name)}: the CV is {_HIGH_CV} or more in {spans(rows['year'])}. "
+        "If that is a percentage, give it as a fraction: 0.05 for 5%."
+        for table in ("removals", "indices")
+        for (name,), rows in package[table]
+        .filter(pl.col("cv") >= _HIGH_CV)
+        .group_by(TABLES[table].key[0], maintain_order=True)
+    ]
 
 
 def series_name(table: str, name: str) -> str:

@@ -12,7 +12,7 @@ import polars as pl
 import polars.selectors as cs
 import tomli_w
 
-from otolith.package.contents import Package
+from otolith.package.contents import Package, doubtful_cvs
 from otolith.package.publish import recover
 from otolith.package.table_files import as_typed_by_user, csv_bytes, read_written
 from otolith.schemas.confidentiality import CONFIDENTIAL, NOTICE
@@ -65,6 +65,7 @@ def read_package(path: str | PathLike[str]) -> Package:
         checked=[name for name in TABLES if f"{name}.csv" not in edited],
     )
     warnings = [f"{folder / name} has been edited since otolith wrote it." for name in edited]
+    warnings += doubtful_cvs(package) if edited else []
     return replace(package, warnings=tuple(warnings))
 
 

@@ -41,8 +41,7 @@ def publishing(
                 yield staged
                 files = _fingerprints(staged, _files(staged))
                 files |= _carry_over(folder, staged, keep) if keep else {}
-                marker = {"kind": kind, "files": files}
-                (staged / MARKER).write_text(json.dumps(marker, indent=1), encoding="utf-8")
+                mark(staged, kind, files)
                 _check_no_clash(folder, staged)
                 if folder.exists():
                     folder.rename(old)
@@ -51,6 +50,12 @@ def publishing(
                 _finish_swap(folder)
     except OSError as error:
         raise write_failure(error, _held_open(folder) or Path(error.filename or folder)) from None
+
+
+def mark(folder: Path, kind: str, files: dict[str, str] | None = None) -> None:
+    """Make `folder` known as an output of this kind, which that command may then replace."""
+    marker = {"kind": kind, "files": files or _fingerprints(folder, _files(folder))}
+    (folder / MARKER).write_text(json.dumps(marker, indent=1), encoding="utf-8")
 
 
 def recover(path: Path) -> None:

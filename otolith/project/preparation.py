@@ -9,7 +9,7 @@ import polars as pl
 from otolith.etl.identifiers import Identifiers
 from otolith.etl.reading.request import Request
 from otolith.etl.warehouse import SourceFile, Warehouse, find_files, hashes
-from otolith.package.contents import Package
+from otolith.package.contents import Package, doubtful_cvs
 from otolith.project.anonymity import without_identifiers
 from otolith.project.cache import StageCache
 from otolith.project.file import REVIEW, ProjectFile, content_hash
@@ -103,6 +103,8 @@ def prepare(
     provenance = {"settings": f"sha256:{project.sha256}", "sources": file_hashes}
     package = Package.of({"fleets": fleets, **product.tables}, project.for_package, provenance)
     package = without_identifiers(package, Identifiers.of(folder, project.written), ledger)
+    for message in doubtful_cvs(package):
+        ledger.warn("high CV", message)
     return Prepared(replace(package, origin=str(project.path)), product.details, ledger)
 
 

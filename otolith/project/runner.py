@@ -20,7 +20,7 @@ from otolith.package.folder import (
     read_package,
     write_package,
 )
-from otolith.package.publish import is_intact, publishing, recover
+from otolith.package.publish import is_intact, mark, publishing, recover
 from otolith.package.table_files import csv_bytes, read_written
 from otolith.project.file import ProjectFile, content_hash, read_project
 from otolith.project.preparation import Prepared, Progress, find_sources, prepare
@@ -152,7 +152,8 @@ def _protect_edits(package: Path) -> None:
     if (package / DESCRIPTOR).exists() and (edited := edited_files(package)):
         raise OutputError(
             f"{listing(package / name for name in edited)} changed since otolith wrote it, and "
-            "this run would replace the edits.\nTo use them, run `otolith fit` on the package. "
+            "this run would replace the edits.\nTo use them, run `otolith fit` on the package, "
+            f"with --out {package.parent / 'fit'}, and then `otolith report`. "
             "To discard them, add --force."
         )
 
@@ -192,6 +193,7 @@ def _fit(package: Package, folder: Path, prepared: Prepared) -> pl.DataFrame:
     except FitError as error:
         advice = "Nothing was published. To get the package and report alone, add --no-fit."
         raise FitError(*error.problems, advice) from None
+    mark(folder, "fit")
     return read_written(folder / "benchmarks.csv")
 
 

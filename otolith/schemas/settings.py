@@ -46,7 +46,7 @@ class Settings(BaseModel):
         try:
             return handler(data)
         except ValidationError as failure:
-            keys = [field.alias or name for name, field in cls.model_fields.items()]
+            keys = {f.alias or name: f.description or "" for name, f in cls.model_fields.items()}
             reworded = [
                 InitErrorDetails(
                     type=PydanticCustomError("setting", "{text}", {"text": _explain(error, keys)}),
@@ -126,7 +126,7 @@ def parse_settings(
         for error in failure.errors():
             key = (*under, *_as_written(error, data))
             place = [where if isinstance(where, str) else where(key), ".".join(key)]
-            problems.append(f"{', '.join(filter(None, place))}: {_explain(error, [])}")
+            problems.append(f"{', '.join(filter(None, place))}: {_explain(error, {})}")
         raise SettingsError(*dict.fromkeys(problems)) from None
 
 
@@ -144,12 +144,13 @@ def _as_written(error: ErrorDetails, data: Any) -> Key:
         elif isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
             key.append(str(part + 1))
             data = data[part]
-        elif position == len(error["loc"]) and _explain(error, []) == _MISSING:
+        elif position == len(error["loc"]) and _explain(error, {}).startswith(_MISSING):
             key.append(str(part + 1 if isinstance(part, int) else part))
     return tuple(key)
 
 
-def _explain(error: ErrorDetails, keys: list[str]) -> str:
+def _explain(error: ErrorDetails, keys: Mapping[str, str]) -> str:
+    """`keys` gives the meaning of each setting that the table may have."""
     context = error.get("ctx", {})
     match error["type"]:
         case "setting":
@@ -157,7 +158,8 @@ def _explain(error: ErrorDetails, keys: list[str]) -> str:
         case "extra_forbidden":
             return f"there is no such setting. {nearest(str(error['loc'][-1]), keys)}"
         case "missing":
-            return _MISSING
+            meaning = keys.get(str(error["loc"][0]), "") if len(error["loc"]) == 1 else ""
+            return " ".join([_MISSING, *meaning.replace("`", "").split()])
         case "union_tag_invalid":
             tags = [tag.strip(" '") for tag in context["expected_tags"].split(",")]
             name = context["discriminator"].strip("'")

@@ -29,6 +29,15 @@ _SIZES: dict[str, tuple[Dimension, float]] = {
     "in": ("length", 25.4),
 }
 
+_SPELLINGS = {
+    "lb": ("lb", "lbs", "pound", "pounds"),
+    "klb": ("klb",),
+    "kg": ("kg", "kgs", "kilogram", "kilograms"),
+    "mt": ("mt", "tonne", "tonnes", "metric ton", "metric tons"),
+    "fish": ("fish", "number", "numbers", "count"),
+    "kfish": ("kfish",),
+}
+
 Values = TypeVar("Values", float, npt.NDArray[np.float64], pl.Expr, pl.Series)
 
 
@@ -37,6 +46,12 @@ def dimension(unit: str) -> Dimension:
     if unit not in _SIZES:
         raise DataError(f'"{unit}" is not a unit of weight, numbers or length.')
     return _SIZES[unit][0]
+
+
+def unit_spelled(text: str) -> str | None:
+    """The unit of amount that a file's word names, if it is one that we know."""
+    word = text.lower().rstrip(".")
+    return next((unit for unit, words in _SPELLINGS.items() if word in words), None)
 
 
 def factor(old: str, new: str) -> float:

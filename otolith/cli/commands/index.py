@@ -68,7 +68,7 @@ def index_command(
         raise SettingsError(f'--set: "{flagged[0]}" is not a key of an index. See its flag.')
     given |= files
     result = index(**given)
-    console.warn(result.warnings)
+    console.account(result.warnings, result.ledger)
     typer.echo(result.method, err=True)
     if diagnostics:
         result.write_diagnostics(diagnostics)

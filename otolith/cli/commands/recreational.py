@@ -5,7 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from otolith.cli.console import Plot, Read, TableOut, give_plot, give_table, names, option, warn
+from otolith.cli.console import (
+    Plot,
+    Read,
+    TableOut,
+    account,
+    give_plot,
+    give_table,
+    names,
+    option,
+    warn,
+)
 
 app = typer.Typer()
 
@@ -78,7 +88,7 @@ def mrip(
         read=read or (),
         **options,
     )
-    warn(result.warnings)
+    account(result.warnings, result.ledger)
     give_table(result.table, out)
 
 

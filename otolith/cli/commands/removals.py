@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from otolith.cli.console import Read, TableOut, give_table, names, warn
+from otolith.cli.console import Read, TableOut, account, give_table, names
 
 if TYPE_CHECKING:
     from otolith.project.removals.result import Removals
@@ -19,7 +19,7 @@ StartMonth = Annotated[
 
 
 def _give(result: "Removals", out: Path | None) -> None:
-    warn(result.warnings)
+    account(result.warnings, result.ledger)
     give_table(result.table, out)
 
 

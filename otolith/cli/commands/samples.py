@@ -266,10 +266,6 @@ def _call(
 
 
 def _give(result: Any, plot: Path | None, out: Path | None) -> None:
-    console.warn(result.warnings)
-    for note in result.ledger.filter(action="assumed")["message"].unique(maintain_order=True):
-        typer.echo(f"note: {note}", err=True)
-    for rule, records in result.ledger.filter(action="set_aside").select("rule", "records").rows():
-        typer.echo(f"set aside: {records:,} ({rule})", err=True)
+    console.account(result.warnings, result.ledger)
     console.give_plot(result.plot, plot)
     console.give_table(result.table, out)

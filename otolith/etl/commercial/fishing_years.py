@@ -10,6 +10,8 @@ from otolith.schemas.settings import Span
 
 def in_fishing_years(records: Records, start_month: dict[int, int], years: Span) -> Records:
     """The records of these fishing years, with `year` as the fishing year."""
+    if is_calendar(start_month) or is_by_month(records, start_month):
+        _warn_if_cut_short(records, start_month, years)
     if not is_by_month(records, start_month):
         return records.in_years(years)
     year = fishing_year_sql(start_month)
@@ -28,6 +30,23 @@ def in_fishing_years(records: Records, start_month: dict[int, int], years: Span)
                 f"which runs to {end} {part + 1}, may be incomplete.",
             )
     return records.derive(year=year).in_years(years)
+
+
+def _warn_if_cut_short(records: Records, start_month: dict[int, int], years: Span) -> None:
+    """Files taken before the year was over end months earlier than the years before do."""
+    if "month" not in records.schema:
+        return
+    ends = records.query("SELECT year, max(month) FROM records GROUP BY year ORDER BY year DESC")
+    if ends.height < 3 or None in ends[:3, 1].to_list():
+        return
+    (year, month), usual = ends.row(0), min(ends[1:3, 1])
+    lacking = year - (month + 1 < start_of(year, start_month))
+    if month < usual and years[0] <= lacking <= years[1]:
+        records.ledger.warn(
+            "part year",
+            f"{records.name} ends in {calendar.month_name[month]} {year}, earlier than in the two "
+            f"years before, so {lacking} may be incomplete.",
+        )
 
 
 def is_by_month(records: Records, start_month: dict[int, int]) -> bool:

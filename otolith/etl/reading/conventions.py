@@ -1,5 +1,6 @@
 """How a file writes numbers and dates: taken from the settings, or proved by its own values."""
 
+import re
 from dataclasses import dataclass, replace
 
 from otolith.etl.reading.columns import Field
@@ -55,7 +56,8 @@ class Conventions:
 
 def cleaned(field: Field, sheet: Sheet, request: Request) -> str:
     """SQL for the field's text without padding, and null if it is a code for missing."""
-    missing = literals([*_MISSING, *request.source.missing])
+    declared = (way for code in request.source.missing for way in _spellings(code, sheet, request))
+    missing = literals([*_MISSING, *declared])
     text, trimmed = field.text, f"trim({field.text}, {literal(PADDING)})"
     padded = " OR ".join(
         f"prefix({text}, {blank}) OR suffix({text}, {blank})"
@@ -65,6 +67,22 @@ def cleaned(field: Field, sheet: Sheet, request: Request) -> str:
     return f"""CASE
         WHEN {padded or "false"} THEN CASE WHEN {trimmed} NOT IN ({missing}) THEN {trimmed} END
         WHEN {text} NOT IN ({missing}) THEN {text} END"""
+
+
+def _spellings(code: str, sheet: Sheet, request: Request) -> list[str]:
+    """A program that holds the code -999 as a float writes -999.0, or -999,00."""
+    if not (number := re.fullmatch(r"(-?\d+)(?:\.(\d*?)0*)?", code)):
+        return [code]
+    whole, fraction = number[1], number[2] or ""
+    dot_is_decimal = request.source.decimal == "." or not (
+        sheet.dot_may_group or request.source.decimal
+    )
+    return [code, *[whole] * (not fraction)] + [
+        f"{whole}{mark}{fraction.ljust(places, '0')}"
+        for mark in ".,"
+        for places in range(max(1, len(fraction)), 11)
+        if places != 3 or (mark == "." and dot_is_decimal)  # 99,000 is no code for 99
+    ]
 
 
 def with_prose_as_text(

@@ -3,6 +3,7 @@
 import glob
 import gzip
 import hashlib
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ def matching(request: Request, base: Path) -> list[tuple[str, Path]]:
         pattern = pattern.replace("\\", "/")  # project files move between systems
         names = [pattern]
         if not (base / pattern).is_file():
-            names = sorted(glob.glob(pattern, root_dir=base, recursive=True))  # noqa: PTH207
+            names = sorted(glob.glob(_any_case(pattern), root_dir=base, recursive=True))  # noqa: PTH207
         # Excel keeps a ~$ file beside each workbook that is open.
         names = [n for n in names if (base / n).is_file() and not Path(n).name.startswith("~$")]
         if not names:
@@ -36,12 +37,22 @@ def matching(request: Request, base: Path) -> list[tuple[str, Path]]:
     return found
 
 
+def _any_case(pattern: str) -> str:
+    """File names match as they do on Windows, so that a project reads the same files anywhere."""
+    folder, slash, name = pattern.rpartition("/")
+    either = re.sub(r"(\[[^]]+\])|[A-Za-z]", lambda m: m[1] or f"[{m[0]}{m[0].swapcase()}]", name)
+    return folder + slash + either
+
+
 def _no_match(request: Request, base: Path, pattern: str) -> SettingsError:
     path = base / pattern
     neighbours = [file.name for file in path.parent.glob("*") if file.is_file()]
     offer = nearest(path.name, neighbours) if neighbours else f"{path.parent} holds no files."
     if path.is_dir():
         offer = f'It is a folder: name its files, as in "{pattern}/*.csv".'
+    if not pattern.isprintable():  # TOML has read the \t of data\tickets.csv as a tab
+        pattern = pattern.encode("unicode_escape").decode()
+        offer = "Write a Windows path with forward slashes, or put it in 'single quotes'."
     if request.section is None:
         return SettingsError(f'No file matches "{pattern}". {offer}')
     return SettingsError(

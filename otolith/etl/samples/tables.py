@@ -13,7 +13,9 @@ from otolith.schemas.contract import Contract
 from otolith.schemas.settings import Overrides
 from otolith.schemas.source import column_name
 from otolith.schemas.units import LengthType, LengthUnit
+from otolith.schemas.wording import quoted
 
+_COUNTS = ("frequency", "freq", "count", "number", "n")
 UNNAMED = ""
 """A call has one product, so its warnings are headed by their source."""
 
@@ -62,12 +64,31 @@ def load_fish(
     }
     settings = {key: value for key, value in settings.items() if value is not None}
     records = scratch.load(data, _Named, name=name, product=UNNAMED, settings=settings, read=read)
+    _warn_of_overlooked(records, {*settings["columns"], *settings["named"]})
     read_as = records.source.record_contract().names
     unread = {
         c.name: f"NULL::{SQL_TYPES[c.type]}" for c in SAMPLES.columns if c.name not in read_as
     }
     records = records.derive(**unread) if unread else records
     return measure(records, length_unit, length_type).fish(records)
+
+
+def _warn_of_overlooked(records: Records, named: set[str]) -> None:
+    read_as = records.source.record_contract().names
+    if "frequency" not in read_as:
+        for name in (name for name in _COUNTS if name not in named and records.has(name)):
+            records.ledger.warn(
+                "no frequency",
+                f'each row is taken as one fish. If "{name}" counts fish, give --frequency {name}, '
+                f"or --read columns.frequency={name}.",
+            )
+    if "species" in records.schema.keys() - named:
+        species = records.query("SELECT DISTINCT species FROM records").to_series().drop_nulls()
+        if len(species) > 1:
+            records.ledger.warn(
+                "several species",
+                f"{quoted(species.sort())} are taken together. Choose with --keep, or give --by.",
+            )
 
 
 def keeping(conditions: Iterable[str] | str) -> list[dict[str, str]]:

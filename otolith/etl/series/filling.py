@@ -85,7 +85,10 @@ class ReplaceImprecise(Step):
         precise = {year: row for year, row in rows.items() if (row["cv"] or 0) < limit}
         flagged = sorted(known_rows(series, self.years).keys() - precise.keys())
         if flagged and not precise:
-            raise DataError(f"no year has a CV below {self.max_cv:g}. Raise max_cv.")
+            raise DataError(
+                f"no year has a CV below {self.max_cv:g}. If the CVs are percentages, as PSEs "
+                "are, give them as fractions; otherwise raise max_cv."
+            )
         replaced = []
         for year in flagged:
             donors = _neighbours(year, precise)

@@ -14,6 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from otolith.etl.records import Records
+from otolith.etl.samples.tables import as_names
 from otolith.etl.tables import Data, Scratch, scratch_warehouse
 from otolith.package.table_files import csv_bytes, write_file
 from otolith.project.indices.records import numbers_named, read_trips, species_named
@@ -21,7 +22,7 @@ from otolith.schemas.contract import Contract
 from otolith.schemas.errors import DataError, FitError, SettingsError, naming
 from otolith.schemas.ledger import Ledger
 from otolith.schemas.settings import Overrides, parse_settings, with_overrides
-from otolith.schemas.source import DATE, MONTH, TRIP, YEAR, Layout, Source
+from otolith.schemas.source import DATE, MONTH, TRIP, YEAR, Layout, Source, column_name
 from otolith.schemas.wording import nearest, spans
 from otolith.standardize.settings import Standardization
 
@@ -218,6 +219,7 @@ def index(
     `{"sheet": 2}`. The other keys of `[indices.NAME]` that choose or model records, such as
     `filters`, `splines` and `random`, are accepted too.
     """
+    factors = [f for f in as_names(factors) if column_name(f) != column_name(year)]
     given = {"catch": catch, "effort": effort, "factors": factors, "covariates": covariates}
     given |= {"family": family, "variance": variance, **settings}
     columns = ({"date": date} if date else {}) | ({} if year.lower() == "year" else {"year": year})
