@@ -1,6 +1,7 @@
 """The three examples from published assessments, against their reports."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -130,3 +131,15 @@ def test_a_forward_run_gives_the_published_vermilion_snapper(tmp_path):
     table_14 |= {"f_current_over_f_msy": 0.67, "ssb_over_ssb_msy": 0.98}
     found = status(fit)
     assert {name: found[name] for name in table_14} == pytest.approx(table_14, rel=0.02)
+
+
+def test_an_edited_package_is_refitted_in_place_and_reported(mackerel, command, tmp_path):
+    project = shutil.copytree(mackerel.folder.parent, tmp_path / "copy")
+    out = project / "out"
+    settings = out / "package" / "model.toml"
+    settings.write_text(settings.read_text().replace("steepness = 0.75", "steepness = 0.6", 1))
+    assert "with --out" in command("run", project).err
+    assert command("fit", out, "--out", out / "fit").code == 0
+    benchmarks = dict(pl.read_csv(out / "fit" / "benchmarks.csv")["quantity", "value"].rows())
+    assert benchmarks["f_msy"] == pytest.approx(0.369, abs=5e-4)  # Table 23
+    assert "fit" in otolith.write_report(out).included
