@@ -16,6 +16,7 @@ demo: .venv/installed
 	$(BIN)/otolith run demo/workshop
 
 test: .venv/installed
+	$(BIN)/python -m compileall -q otolith
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed

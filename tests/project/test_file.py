@@ -77,7 +77,8 @@ def test_all_mistakes_are_listed_each_with_the_file_that_holds_it(project):
         '--set, fleets.net.kind: "trawl" should be "fishery", "bycatch", "survey" or "predator".',
         'b.toml, sources.table: there is no kind "anual". Did you mean "annual"?',
         'otolith.toml, stock.aegs: there is no such setting. Did you mean "ages"?',
-        "otolith.toml, stock.ages: this setting is required. Add it.",
+        "otolith.toml, stock.ages: this setting is required. Add it. "
+        "The age at recruitment, and the plus group.",
     ]
 
 
