@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 from pathlib import Path
@@ -6,7 +7,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import settings
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+# As the command does.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -22,8 +25,12 @@ def reference():
     return folder
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        # A file's tests share their fixtures, and the examples' files do, so one worker takes each.
+        shared = item.path.parent.name == "examples"
+        item.add_marker(pytest.mark.xdist_group("examples" if shared else item.path.stem))
         if "reference" in item.fixturenames:
             item.add_marker(pytest.mark.reference)
 

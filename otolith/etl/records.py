@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import duckdb
@@ -17,6 +17,8 @@ from otolith.schemas.stock import Fleet
 from otolith.schemas.wording import counted, listing, nearest
 from otolith.sql.engine import Connection, identifier, identifiers, literal, literals
 from otolith.sql.filters import condition, refusal
+
+_SMALL = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,8 @@ class Records:
     """The files' columns, as written."""
     dot_may_group: bool = False
     """Whether, in a column left as text, 1.200 may be a thousand and more."""
+    _answers: dict[str, pl.DataFrame] = field(default_factory=dict, repr=False)
+    """Small results by query. The warehouse never changes, and each fleet asks much the same."""
 
     @cached_property
     def schema(self) -> pl.Schema:
@@ -43,11 +47,12 @@ class Records:
 
     def query(self, sql: str) -> pl.DataFrame:
         """The result of a query, in which these records are the table `records`."""
-        return pl.DataFrame(
-            self.connection.sql(
-                f"WITH records AS NOT MATERIALIZED ({self.sql}) FROM (\n{sql}\n)"
-            ).pl()
-        )
+        whole = f"WITH records AS NOT MATERIALIZED ({self.sql}) FROM (\n{sql}\n)"
+        if (answer := self._answers.get(whole)) is None:
+            answer = pl.DataFrame(self.connection.sql(whole).pl())
+            if answer.height <= _SMALL:
+                self._answers[whole] = answer
+        return answer.clone()
 
     def column(self, name: str, *, number: bool = False) -> str:
         """The name here of a column that the user's settings name."""
@@ -91,7 +96,10 @@ class Records:
         """The records for which our own SQL is true. The rest, unknowns too, are set aside."""
         rest = replace(self, sql=f"FROM ({self.sql}) WHERE ({sql}) IS NOT TRUE")
         rest.count("set_aside", rule=rule, why=why, always=why is not None)
-        return replace(self, sql=f"FROM ({self.sql}) WHERE {sql}")
+        kept = replace(self, sql=f"FROM ({self.sql}) WHERE {sql}")
+        if "schema" in vars(self):  # the same columns, so spare a query
+            vars(kept)["schema"] = self.schema
+        return kept
 
     def filtered(self, filters: Iterable[Filter]) -> "Records":
         """Apply the user's filters in turn."""

@@ -10,8 +10,6 @@ from otolith.schemas.settings import Span
 
 def in_fishing_years(records: Records, start_month: dict[int, int], years: Span) -> Records:
     """The records of these fishing years, with `year` as the fishing year."""
-    if is_calendar(start_month) or is_by_month(records, start_month):
-        _warn_if_cut_short(records, start_month, years)
     if not is_by_month(records, start_month):
         return records.in_years(years)
     year = fishing_year_sql(start_month)
@@ -32,10 +30,10 @@ def in_fishing_years(records: Records, start_month: dict[int, int], years: Span)
     return records.derive(year=year).in_years(years)
 
 
-def _warn_if_cut_short(records: Records, start_month: dict[int, int], years: Span) -> None:
+def warn_if_cut_short(records: Records, start_month: dict[int, int], years: Span) -> None:
     """Files taken before the year was over end months earlier than the years before do."""
-    if "month" not in records.schema:
-        return
+    if not (is_calendar(start_month) or is_by_month(records, start_month)):
+        return  # its years are fishing years, so the highest month is not the last
     ends = records.query("SELECT year, max(month) FROM records GROUP BY year ORDER BY year DESC")
     if ends.height < 3 or None in ends[:3, 1].to_list():
         return

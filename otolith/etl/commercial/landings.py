@@ -2,7 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 
-from otolith.etl.commercial.fishing_years import in_fishing_years, is_by_month, part_years
+from otolith.etl.commercial.fishing_years import (
+    in_fishing_years,
+    is_by_month,
+    part_years,
+    warn_if_cut_short,
+)
 from otolith.etl.commercial.noaa import as_landings, warn_of_negatives
 from otolith.etl.commercial.sources import (
     CommercialSource,
@@ -51,6 +56,7 @@ def landings_records(
     wanted = [*source.species, *(c for g in source.unclassified for c in (*g.species, *g.among))]
     records = _of_species(records, source, wanted)
     records = _with_calendar(_with_boundary(records, source), start_month)
+    warn_if_cut_short(records, start_month, years)
     records = in_fishing_years(records, start_month, years)
     records = _with_whole_weight(_inside_boundary(records, source))
     records = _with_species_share(records, source)

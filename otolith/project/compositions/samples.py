@@ -1,7 +1,9 @@
 """Compositions from a project's samples: find the fish and what weights them."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, TypeVar
 
 import polars as pl
 
@@ -42,6 +44,11 @@ _AFTER_READING = {
     *("method", "length_method", "length_bins", "thin_strata", "unaged_lengths", "minimum"),
     *("pools", "month", "use", "why", "labels", "ageing_error", "length_source", "key_fleets"),
 }
+_Rows = TypeVar("_Rows", Fish, Hauls)
+
+
+def _writing_to(account: list[LedgerEntry], rows: _Rows) -> _Rows:
+    return replace(rows, ledger=replace(rows.ledger, entries=account))
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,8 @@ class Sampled:
     def _inputs(self) -> Inputs:
         return self.sources.inputs
 
-    def composed(self) -> Composed:
+    def read(self, account: list[LedgerEntry]) -> Callable[[], Composed]:
+        """Read the records. What is left to do needs no warehouse, and writes to `account`."""
         entry, aged = self.entry, None
         lengths = entry.source
         if isinstance(entry, AgeComposition):
@@ -76,7 +84,10 @@ class Sampled:
                 f"{entry.source} has no `trip`, so trips cannot be the sample size. Name that "
                 'column, or set sample_size = "fish".'
             )
-        return compose(fish, plan, totals, aged)
+        if isinstance(totals, Hauls):
+            totals = _writing_to(account, totals)
+        key_fish = _writing_to(account, aged) if aged else None
+        return partial(compose, _writing_to(account, fish), plan, totals, key_fish)
 
     def _shared_reading(self, name: str, plan: Plan) -> Reading:
         """A fleet's lengths and ages mostly rest on the same records, which are read once."""

@@ -1,6 +1,8 @@
 """`[[length_comps]]` and `[[age_comps]]`."""
 
 from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
@@ -15,6 +17,7 @@ from otolith.project.compositions.settings import AgeComposition, CompositionsSe
 from otolith.project.inputs import Inputs
 from otolith.project.life_history.samples import SampleSources, headed
 from otolith.schemas.errors import Problems
+from otolith.schemas.ledger import Entry as LedgerEntry
 from otolith.schemas.product import Product
 from otolith.schemas.source import Source
 
@@ -26,16 +29,22 @@ _SAMPLE = ("n_fish", "n_trips", "n_input", "share_sampled", "share_aged", "perio
 
 
 def build_compositions(section: CompositionsSection, inputs: Inputs) -> Product:
-    problems, made, seen = Problems(), [], Counter[str]()
+    problems, jobs, made = Problems(), [], []
     sources, readings = SampleSources(inputs), Readings()
-    entries: list[Entry] = [*section.length_comps, *section.age_comps]
-    for entry in entries:
-        product = series_name(_table(entry), entry.fleet)
-        product += f"/{entry.partition}" * (entry.partition != "all")
-        seen[product] += 1
-        product += f"/{seen[product]}" * (seen[product] > 1)
+    # One entry is worked out while the next is read. Their accounts join the ledger in order.
+    with ThreadPoolExecutor(2) as pool:
+        for product, entry in _named([*section.length_comps, *section.age_comps]):
+            sampled = Sampled(entry, section.compositions, product, sources, readings)
+            with problems.gathered(), headed(product):
+                account: list[LedgerEntry] = []
+                jobs.append((product, entry, account, pool.submit(_read(sampled, account))))
+    for product, entry, account, job in jobs:
         with problems.gathered(), headed(product):
-            composed = _composed(Sampled(entry, section.compositions, product, sources, readings))
+            composed = job.result()
+            inputs.ledger.entries.extend(account)
+            if entry.why:
+                ledger = inputs.ledger.about(product=product)
+                ledger.assume("method", f"{composed.method}.", why=entry.why)
             made.append(_product(composed, entry))
     problems.raise_any()
     combined = Product.combined(made)
@@ -49,17 +58,24 @@ def _table(entry: Entry) -> str:
     return "age_at_length" if entry.method == "conditional" else "age_comps"
 
 
-def _composed(sampled: Sampled) -> Composed:
+def _named(entries: list[Entry]) -> Iterator[tuple[str, Entry]]:
+    """Each entry, and what the ledger calls it."""
+    seen = Counter[str]()
+    for entry in entries:
+        product = series_name(_table(entry), entry.fleet)
+        product += f"/{entry.partition}" * (entry.partition != "all")
+        seen[product] += 1
+        yield product + f"/{seen[product]}" * (seen[product] > 1), entry
+
+
+def _read(sampled: Sampled, account: list[LedgerEntry]) -> Callable[[], Composed]:
     entry, product, inputs = sampled.entry, sampled.product, sampled.sources.inputs
     inputs.fleet(entry.fleet, product)
     source = inputs.source(entry.source, product, SamplesSource, MripSizes, AnnualSource)
     if isinstance(source, AnnualSource):
         composed = from_prepared(inputs.records(entry.source, product), entry, inputs.stock)
-    else:
-        composed = sampled.composed()
-    if entry.why:
-        inputs.ledger.about(product=product).assume("method", f"{composed.method}.", why=entry.why)
-    return composed
+        return lambda: composed
+    return sampled.read(account)
 
 
 def _product(composed: Composed, entry: Entry) -> Product:

@@ -116,7 +116,7 @@ class IndexResult:
     @property
     def ledger(self) -> pl.DataFrame:
         """What became of every record, and every assumption."""
-        return self._ledger.table()
+        return self._ledger.shown()
 
     @property
     def warnings(self) -> list[str]:
