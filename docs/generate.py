@@ -21,6 +21,16 @@ from otolith.schemas.tables import TABLES
 
 HERE = Path(__file__).parent
 MARK = "<!-- The rest of this page is written by docs/generate.py. -->"
+SHARED = {
+    "folder": "The output folder.",
+    "ledger": "What became of the records, and what was assumed.",
+    "method": "The method, in words.",
+    "package": "The model's input.",
+    "stock": "The settings under `[stock]`.",
+    "table": "The result.",
+    "warnings": "What to look at.",
+}
+"""Attributes that mean the same on every result."""
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
@@ -93,12 +103,15 @@ class SettingsPage:
                 f"`{key}`",
                 self.kind(field, path + key),
                 "required" if key in definition.get("required", ()) else self.default(field),
-                field.get("description", ""),
+                field.get("description") or self.linked(field).get("description", ""),
             )
             for key, field in definition["properties"].items()
             if "const" not in field
         ]
         return table(("Key", "Value", "Default", "Meaning"), rows) if rows else ""
+
+    def linked(self, field: dict[str, Any]) -> dict[str, Any]:
+        return self.schema["$defs"].get(field.get("$ref", "").rpartition("/")[2], {})
 
     @staticmethod
     def default(field: dict[str, Any]) -> str:
@@ -182,12 +195,13 @@ def attributes_of(kind: type) -> Iterator[tuple[str, str]]:
         for field in dataclasses.fields(kind):
             note = re.search(rf'\n    {field.name}: [^\n]*\n    """(.*?)"""', source, re.DOTALL)
             if not field.name.startswith("_"):
-                yield f"`{field.name}`", note[1] if note else ""
+                yield f"`{field.name}`", note[1] if note else SHARED.get(field.name, "")
         for name in dir(kind):
             member = inspect.getattr_static(kind, name)
             if not name.startswith("_") and name not in kind.__dataclass_fields__:
                 call = "()" if inspect.isroutine(member) and not hasattr(member, "func") else ""
-                yield f"`{name}{call}`", (member.__doc__ or "").partition("\n\n")[0]
+                meaning = member.__doc__ or SHARED.get(name, "")
+                yield f"`{name}{call}`", meaning.partition("\n\n")[0]
 
 
 def pages() -> dict[Path, str]:

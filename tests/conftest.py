@@ -51,6 +51,17 @@ def command(capsys):
 
 
 @pytest.fixture
+def no_figures(monkeypatch):
+    """Reports are written with blank figures, for tests of other things: drawing takes seconds."""
+    from otolith.report.page import Page
+
+    def blank(page, figure, number):
+        return page._side_file("figure", number, f"{figure.name}.png", "image/png", b"")
+
+    monkeypatch.setattr(Page, "_figure", blank)
+
+
+@pytest.fixture
 def build(tmp_path):
     """Writes a project file and its data files, and makes the package with no report.
 

@@ -48,6 +48,8 @@ def finished(tmp_path_factory):
 
 
 @pages_with("sh", "python")
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_commands_and_code_run(page, finished, command, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     code = "".join(text for _, text in blocks(page, "sh", "python"))

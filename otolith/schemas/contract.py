@@ -112,13 +112,15 @@ class Contract:
         """The shaping of `validate` without its checks, for a table that has passed them."""
         if absent := [c.name for c in self.columns if c.required and c.name not in table.columns]:
             raise DataError(f"{origin} has no column {quoted(absent)}. Add it, or rename one.")
+        if table.is_empty() and table.columns == self.names:  # most of a package's tables
+            return self.empty()
         conformed = []
         for column in self.columns:
             if column.name in table.columns:
                 values = _cast(table[column.name], column, origin)
             else:
-                values = pl.repeat(None, table.height, dtype=DTYPES[column.type], eager=True)
-            if column.default is not None:
+                values = pl.Series(dtype=DTYPES[column.type]).clear(table.height)
+            if column.default is not None and values.has_nulls():
                 values = values.fill_null(column.default)
             conformed.append(values.alias(column.name))
         return pl.DataFrame([*conformed, *table.drop(self.names, strict=False)])
@@ -186,8 +188,10 @@ def _check(rule: Rule) -> "pa.Check":
 
 
 def _cast(values: pl.Series, column: Column, origin: str) -> pl.Series:
-    if values.dtype.is_float():
+    if values.dtype.is_float() and values.is_nan().any():
         values = values.fill_nan(None)  # how pandas and numpy say "missing"
+    if values.dtype == DTYPES[column.type]:
+        return values
     cast = values.cast(DTYPES[column.type], strict=False)
     lost = cast.is_null() & values.is_not_null()
     if column.type == "integer" and values.dtype.is_float():

@@ -43,6 +43,7 @@ def done(package):
     return diagnose(package)
 
 
+@pytest.mark.slow
 def test_a_peel_equals_a_fit_to_the_shorter_series(package, done):
     tables = {
         name: package[name].filter(pl.col("year") <= 2018)

@@ -133,6 +133,7 @@ def test_a_forward_run_gives_the_published_vermilion_snapper(tmp_path):
     assert {name: found[name] for name in table_14} == pytest.approx(table_14, rel=0.02)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_an_edited_package_is_refitted_in_place_and_reported(mackerel, command, tmp_path):
     project = shutil.copytree(mackerel.folder.parent, tmp_path / "copy")
     out = project / "out"

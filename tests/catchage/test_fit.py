@@ -37,6 +37,7 @@ def fitted(package, changes=None):
     return fit_package(package.with_settings(changes or {}), ledger), ledger
 
 
+@pytest.mark.slow
 def test_terminal_ssb_is_recovered_from_shapes_alone():
     errors = []
     for seed in range(30):
@@ -102,6 +103,7 @@ def test_standard_errors_of_benchmarks_follow_from_the_covariance():
         assert (error or 0) == pytest.approx(np.linalg.norm(up - down) / 2e-3, rel=2e-3), name
 
 
+@pytest.mark.slow
 def test_the_standard_error_of_ssb_matches_its_spread():
     """Over stocks with the same truth, which differ only in their samples."""
     estimates = []
@@ -300,6 +302,7 @@ def test_a_failed_fit_exits_1_and_leaves_earlier_results(command, tmp_path):
         fit(blind)
 
 
+@pytest.mark.slow
 def test_a_compiled_model_is_kept_and_a_damaged_one_is_not_used(tmp_path, monkeypatch):
     model = build_model(simulate(9)[0], Ledger())
     values = np.nan_to_num(model.parameters.values, nan=-2)[model.parameters.free]
@@ -320,6 +323,7 @@ def test_a_compiled_model_is_kept_and_a_damaged_one_is_not_used(tmp_path, monkey
     assert [in_a_new_process(), in_a_new_process()] == [2, 2]
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_does_not_stop_a_fit(command, tmp_path):
     """The new process compiles afresh, and writes the same bytes."""
     write_package(simulate(9)[0], tmp_path / "package")

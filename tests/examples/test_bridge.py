@@ -107,6 +107,7 @@ def test_diff_gives_table_4_of_sedar_81(prepared_example):
         assert rows["flagged"].sum() == flagged
 
 
+@pytest.mark.slow
 def test_a_bridge_can_start_from_an_imported_file(prepared_example, tmp_path):
     names = {"ss3.fleets.handline": "COM_HL", "ss3.dead_discards": ["shrimp"]}
     new = prepared_example("sedar78").package.with_settings(names)

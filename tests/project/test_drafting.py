@@ -1,6 +1,8 @@
 import re
 import tomllib
 
+import pytest
+
 import otolith
 
 FILES = {
@@ -13,6 +15,7 @@ FILES = {
 }
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_draft_marks_its_guesses_and_runs_once_they_are_reviewed(tmp_path, command):
     for name, text in FILES.items():
         (path := tmp_path / "data" / name).parent.mkdir(exist_ok=True, parents=True)

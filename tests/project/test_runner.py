@@ -67,6 +67,7 @@ def test_only_what_changed_is_redone_and_the_bytes_equal_a_fresh_runs(project, m
     assert snapshot(run.folder) == snapshot(otolith.run(project, out=project / "fresh").folder)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_changed_setting_or_version_or_damaged_output_is_redone(project, monkeypatch):
     otolith.run(project)
     changed = otolith.run(project, overrides=["removals.1.unit=kg"])
@@ -80,6 +81,7 @@ def test_a_changed_setting_or_version_or_damaged_output_is_redone(project, monke
     assert not otolith.run(project).unchanged
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_bad_input_is_all_listed_and_leaves_the_output_as_it_was(project, command):
     assert command("run", project).code == 0
     before = snapshot(project / "out")
@@ -145,6 +147,7 @@ def test_a_source_that_nothing_uses_is_accounted_for(project):
     assert not (project / "out").exists()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_second_run_is_turned_away_or_waits(project, command):
     call = [sys.executable, "-m", "otolith", "run", project, "--wait", "120"]
     with publishing(project / "out", kind="run"):

@@ -68,6 +68,7 @@ def test_no_identifier_is_in_the_report_or_the_package(planted, published, ident
     assert not [name for name in identifiers if name.lower() in (text + package).lower()]
 
 
+@pytest.mark.slow
 def test_no_figure_or_table_changes_with_the_confidential_values(planted, tmp_path):
     """A search cannot see into a picture, so the values are changed in every file behind it."""
     out = shutil.copytree(planted, tmp_path / "out")
@@ -160,6 +161,7 @@ def test_a_fleet_alone_loses_its_f_and_the_forecast_its_mean_landings(planted, t
                 assert np.isfinite([axes.get_ylim() for axes in block.draw().axes]).all()
 
 
+@pytest.mark.slow
 def test_a_report_can_be_drawn_with_every_cell_withheld(planted):
     class AllConfidential(Results):
         def details(self, name):

@@ -121,6 +121,7 @@ def test_order_units_and_names_of_levels_do_not_matter(simulate, fit, seed, unit
     assert after["index"].mean() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_limits_cover_the_truth():
     by_year = coverage(SCENARIOS["delta-lognormal, jackknife"], simulations=1000)
     assert by_year.min() >= 0.92 and by_year.max() <= 0.98

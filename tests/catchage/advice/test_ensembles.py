@@ -36,6 +36,7 @@ def refitted(monkeypatch):
     return runs
 
 
+@pytest.mark.slow
 def test_workers_in_a_plain_script_give_the_same_bytes(example, straight, tmp_path):
     shutil.copytree(example("sedar59"), tmp_path / "package")
     script = tmp_path / "script.py"
@@ -45,6 +46,7 @@ def test_workers_in_a_plain_script_give_the_same_bytes(example, straight, tmp_pa
     assert files(tmp_path / "ensemble") == straight
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(amberjack, straight, tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(

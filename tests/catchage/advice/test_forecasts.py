@@ -82,6 +82,7 @@ def test_projections_are_sedar_78s_to_the_printed_digit(mackerel):
 
 
 @pytest.mark.parametrize("name", ["mackerel", "amberjack", "vermilion"])
+@pytest.mark.slow
 def test_a_long_projection_at_f_msy_settles_at_msy(projected, request, name):
     package = request.getfixturevalue(name)
     fit = request.getfixturevalue(f"{name}_fit")
