@@ -26,7 +26,7 @@ from otolith.version import __version__
 FORMAT = 1
 CATALOGUE = "catalogue.json"
 RECORDS = "records"
-_MEGABYTES_A_CORE = 150
+_MEGABYTES_A_CORE = 300  # with half as much, the threads wait for each other
 
 
 @dataclass(frozen=True)

@@ -345,3 +345,8 @@ def test_a_file_that_outgrows_the_first_allowance_of_memory_is_read(read, monkey
     monkeypatch.setattr(warehouse, "reading", with_little_at_first)
     table, _ = read("year,amount\n" + "2018,1.5\n" * 50_000)
     assert (table["amount"].sum(), len(allowances)) == (75_000, 2)
+
+
+def test_an_unusual_date_after_the_sample_is_read(read):
+    table, _ = read("date,amount\n" + "2/15/2018,1\n" * 101_000 + "16FEB2018,1\n2/17/18,1\n")
+    assert [day.isoformat() for day in table["date"][-3:]] == [f"2018-02-{d}" for d in (15, 16, 17)]

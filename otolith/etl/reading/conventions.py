@@ -24,6 +24,8 @@ class Conventions:
     day_numbers: str | None
     century_start: int
     dot_may_group: bool
+    plain_dates: bool
+    """Whether every date is ISO or US. Merely being ready for the rest takes a third of a read."""
 
     def value(self, field: Field, text: str) -> str:
         """SQL for the field's value, given SQL for its cleaned text."""
@@ -41,6 +43,8 @@ class Conventions:
         return f"unmarked_number({text}, {literal(self.dot_may_group)})"
 
     def _date(self, text: str) -> str:
+        if self.plain_dates:
+            return _plain_date(text, self.date_order)
         ways = [f"iso_date({text})", f"spelled_date({text}, {self.century_start})"]
         if self.date_order:
             ways.insert(1, f"{self.date_order}_date({text}, {self.century_start})")
@@ -54,19 +58,25 @@ class Conventions:
         return f"coalesce({', '.join(ways)})"
 
 
+def _plain_date(text: str, order: str | None) -> str:
+    iso = f"iso_date({text})"
+    return f"coalesce(us_date({text}), {iso})" if order == "mdy" else iso
+
+
 def cleaned(field: Field, sheet: Sheet, request: Request) -> str:
     """SQL for the field's text without padding, and null if it is a code for missing."""
     declared = (way for code in request.source.missing for way in _spellings(code, sheet, request))
-    missing = literals([*_MISSING, *declared])
+    codes = [*_MISSING, *declared]
+    missing, longest = literals(codes), max(len(code.encode()) for code in codes)
     text, trimmed = field.text, f"trim({field.text}, {literal(PADDING)})"
     padded = " OR ".join(
         f"prefix({text}, {blank}) OR suffix({text}, {blank})"
         for blank in map(literal, sheet.padding)
     )
-    # trim() is slow, and few cells need it.
+    # trim() and the list of codes are slow, and few cells need them.
     return f"""CASE
         WHEN {padded or "false"} THEN CASE WHEN {trimmed} NOT IN ({missing}) THEN {trimmed} END
-        WHEN {text} NOT IN ({missing}) THEN {text} END"""
+        WHEN strlen({text}) > {longest} OR {text} NOT IN ({missing}) THEN {text} END"""
 
 
 def _spellings(code: str, sheet: Sheet, request: Request) -> list[str]:
@@ -111,12 +121,16 @@ def infer(
     """
     evidence = _Evidence(sheet, fields, request, connection, rows)
     source = request.source
+    decimal = source.decimal or evidence.decimal()
+    order = source.date_order or evidence.date_order()
+    (unusual,) = evidence.count(("date",), f"{_plain_date('x', order)} IS NULL", "x IS NOT NULL")
     return Conventions(
-        source.decimal or evidence.decimal(),
-        source.date_order or evidence.date_order(),
+        decimal,
+        order,
         source.day_numbers or evidence.day_numbers(),
         source.century_start,
         sheet.dot_may_group,
+        plain_dates=not unusual,
     )
 
 
